@@ -11,10 +11,11 @@ import type { Connection, Listener } from "../src/hal/network.ts";
 import type { ScriptResult } from "../src/hal/process.ts";
 import type { SerialPort } from "../src/hal/serial.ts";
 import { MAX_TRANSFER } from "../targets/ce/device.ts";
+import { findLinuxPrograms } from "../targets/linux-programs.ts";
 import { systemCodeOf } from "../targets/node/errors.ts";
 import { STORAGE_CODES } from "../targets/posix-errors.ts";
 import type { Disk, DiskFile } from "./disk.ts";
-import { type Calls, Handles, type Machine, type System } from "./machine.ts";
+import { Handles, type Calls, type Machine, type System } from "./machine.ts";
 import { systemError } from "./paths.ts";
 import { RegistryStore } from "./registry.ts";
 
@@ -106,7 +107,12 @@ function scriptCalls({ runScript }: Machine): Calls {
 
 export function createCeSystem(machine: Machine): System {
   const { console } = machine;
+  const programs = findLinuxPrograms(machine.processes.readText);
   const calls: Calls = {
+    ...(programs && {
+      "process.id": () => programs.self,
+      "process.isRunning": (_, program: string) => programs.isRunning(program) ?? null,
+    }),
     ...storageCalls(machine),
     ...streamCalls(machine),
     ...scriptCalls(machine),

@@ -10,6 +10,7 @@ import { Disk } from "./disk.ts";
 import { Link } from "./link.ts";
 import { GuestPaths, systemError } from "./paths.ts";
 import { Power } from "./power.ts";
+import { joinProcessTable, type ProcessTable } from "./processes.ts";
 import type { Profile } from "./profiles.ts";
 import { SerialPorts } from "./serial.ts";
 
@@ -40,6 +41,7 @@ export interface Machine extends MachineOptions, Omit<Processor, "onPowerCut"> {
   readonly disk: Disk;
   readonly link: Link;
   readonly serial: SerialPorts;
+  readonly processes: ProcessTable;
   release(): Promise<void>;
 }
 
@@ -90,12 +92,14 @@ export function createMachine(options: MachineOptions, processor: Processor, par
   const { power, disk } = parent ?? createStorage(options, processor.onPowerCut);
   const link = new Link(network, profile);
   const serial = new SerialPorts(options.ports ?? {}, profile.target === "ce");
+  const processes = joinProcessTable();
   const release = async (): Promise<void> => {
+    processes.leave();
     if (!parent) disk.release();
     if (!parent) power.release();
     await Promise.all([link.release(), serial.release()]);
   };
-  return { ...options, ...processor, power, disk, link, serial, release };
+  return { ...options, ...processor, power, disk, link, serial, processes, release };
 }
 
 /** The things that a guest has open, by number. */

@@ -52,6 +52,8 @@ function fileCalls(machine: Machine, descriptors: Handles<Description>): Calls {
   const { disk, serial } = machine;
   const open = (path: string, flags: number, mode?: number): Description => {
     if (path === "/proc/meminfo") return textDescription(`MemAvailable: ${machine.freeMemory() >> 10} kB\n`);
+    const status = machine.processes.readText(path);
+    if (status) return textDescription(status);
     if (serial.has(path)) return new PortDescription(path);
     return DEVICES.get(path) ?? new FileDescription(disk, disk.open(path, openModeOf(flags), mode));
   };

@@ -154,7 +154,7 @@ export async function extractItems(
     holdBack,
     beforeWrite: (size: number) => budget.spend(size),
   };
-  const destination = new FolderDestination(job, { files, random: platform.random }, path, settings);
+  const destination = new FolderDestination(job, platform, { files, path }, settings);
   try {
     return await runTransfer(job, items, destination, { ...options, existing, move });
   } finally {

@@ -125,3 +125,10 @@ export function printable(text: string): string {
 export function quote(text: string): string {
   return `"${printable(text.length > 300 ? `${text.slice(0, 300)}...` : text)}"`;
 }
+
+/** Eight hexadecimal digits that stand for `text` in a name (FNV-1a). Anybody can find two texts that share them. */
+export function shortDigest(text: string): string {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return (hash >>> 0).toString(16).padStart(8, "0");
+}

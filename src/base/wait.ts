@@ -65,7 +65,8 @@ export function createPacer(timers: Timers, signal?: CancelSignal): () => Promis
   return async () => {
     throwIfCancelled(signal);
     if (timers.monotonic() - sliceStart < SLICE_MS) return;
-    await sleep(timers, 0, signal);
+    // qjs runs a timer that is due without looking for input or signals.
+    await sleep(timers, 1, signal);
     sliceStart = timers.monotonic();
   };
 }
@@ -97,4 +98,10 @@ export function createMutex(): <T>(job: () => Promise<T>) => Promise<T> {
     );
     return result;
   };
+}
+
+/** Returns a function that calls `make` the first time, and gives the same value ever after. */
+export function once<T>(make: () => T): () => T {
+  let made: { readonly value: T } | undefined;
+  return () => (made ??= { value: make() }).value;
 }

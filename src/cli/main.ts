@@ -7,6 +7,7 @@ import { DEVICE_COMMANDS } from "./catalog.ts";
 import type { Command, CommandEntry, CommandGroup, ExitStatus } from "./command.ts";
 import { helpFor } from "./help.ts";
 import { print, printMessage } from "./io.ts";
+import { withoutLeftovers } from "./leftovers.ts";
 
 async function dispatch(
   platform: Platform,
@@ -62,7 +63,7 @@ export async function main(
   try {
     const [state, args] = extractFlag(platform.process.args, "--state", "a folder");
     const [line = platform.process.env("LICHEN_GATEWAY"), rest] = extractFlag(args, "--gateway", "a serial port");
-    if (state !== undefined) platform = createPlatform({ stateFolder: state });
+    platform = withoutLeftovers(state === undefined ? platform : createPlatform({ stateFolder: state }));
     if (line) ({ platform } = gateway = (await import("./gateway-flag.ts")).throughGateway(platform, line));
     if (rest[0] === "--version") await print(platform, `lichen ${VERSION} (${platform.name})`);
     else return (await dispatch(platform, "lichen", root, rest, state)) ?? 0;

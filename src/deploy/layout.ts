@@ -1,11 +1,10 @@
 // A flashed device keeps everything in its state folder: docs/flashing.md draws it.
 import { isLichenError, LichenError } from "../base/errors.ts";
 import { decodeTextFile, encodeUtf8, quote } from "../base/text.ts";
-import { readFile } from "../files/operations.ts";
 import { joinPath } from "../files/paths.ts";
-import { recoverReplaced } from "../files/replace.ts";
+import { readReplaced } from "../files/replace.ts";
 import type { Platform } from "../hal/platform.ts";
-import { type Target, TARGETS } from "./manifest.ts";
+import { TARGETS, type Target } from "./manifest.ts";
 
 export type Storage = Pick<Platform, "files" | "stateFolder">;
 
@@ -30,13 +29,8 @@ export function pathIn({ files, stateFolder }: Storage, ...path: string[]): stri
 }
 
 /** A small file that `replaceFile` writes. Undefined if there is none. */
-export async function readRecord(platform: Storage, name: string): Promise<Uint8Array | undefined> {
-  const path = pathIn(platform, name);
-  await recoverReplaced(platform.files, path);
-  return readFile(platform.files, path).catch((error: unknown) => {
-    if (!isLichenError(error, "not-found")) throw error;
-    return undefined;
-  });
+export function readRecord(platform: Storage, name: string): Promise<Uint8Array | undefined> {
+  return readReplaced(platform.files, pathIn(platform, name));
 }
 
 /** What flash memory does to a file is not an error here, but an answer. */

@@ -1,4 +1,4 @@
-import { LichenError } from "../base/errors.ts";
+import { isLichenError, LichenError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 
 const REASONS = {
@@ -19,13 +19,26 @@ export type StorageErrorCode = keyof typeof REASONS;
 
 /** So that every file system words a failure alike. `action` completes "Cannot ...": "open", "write to". */
 export function storageError(code: StorageErrorCode, action: string, path: string, cause?: unknown): LichenError {
-  const system = code === "io-failed" && cause instanceof Error ? ` (${cause.message})` : "";
-  const message = `Cannot ${action} ${quote(path)}: ${REASONS[code]}${system}.`;
+  const system = cause instanceof Error ? cause.message : "";
+  const reason = system.startsWith("EFBIG") ? "it would pass the limit on a file's size" : REASONS[code];
+  const message = `Cannot ${action} ${quote(path)}: ${reason}${code === "io-failed" && system ? ` (${system})` : ""}.`;
   return new LichenError(code, message, { cause, details: { path } });
+}
+
+/** A file that a folder lists, but that cannot be reached by the name which the listing gives. */
+export function unnameable(path: string): LichenError {
+  const message = `Cannot read ${quote(path)}: its name is not UTF-8. Rename it, or mount its storage with UTF-8 names.`;
+  return new LichenError("invalid-path", message, { details: { path } });
+}
+
+/** For `.catch()`, where failing storage must not change the outcome. A simulated power cut still stops the program. */
+export function ignoreStorageTrouble(error: unknown): undefined {
+  if (isLichenError(error) && error.code !== "power-cut") return undefined;
+  throw error;
 }
 
 /** The same failure, told of the path that the caller knows. Other errors pass as they are. */
 export function retold(error: unknown, action: string, path: string): unknown {
   const isStorage = error instanceof LichenError && error.code in REASONS && error.details.path !== undefined;
-  return isStorage ? storageError(error.code as StorageErrorCode, action, path) : error;
+  return isStorage ? storageError(error.code as StorageErrorCode, action, path, error.cause) : error;
 }

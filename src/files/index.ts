@@ -1,7 +1,8 @@
 export { createMemoryFileSystem } from "./memory.ts";
 export { createFolders, readFile, removeTree, streamFile, writeFile, type WriteOptions } from "./operations.ts";
 export { joinPath } from "./paths.ts";
-export { recoverReplaced, replaceFile } from "./replace.ts";
+export { type FileLock, type LockPlatform, withFileLock } from "./lock.ts";
+export { changeFile, type ChangeOptions, recoverReplaced, replaceFile } from "./replace.ts";
 export { createMountedFileSystem } from "./mounted.ts";
 export { createReadOnlyFileSystem, type ReadableFile, type ReadableFileSystem } from "./read-only.ts";
 export { createRootedFileSystem } from "./rooted.ts";

@@ -1,7 +1,7 @@
 import { ignoreError, isLichenError } from "../base/errors.ts";
-import { CHUNK_SIZE, chunksOf, collect, type Content, tooLarge } from "../base/streams.ts";
+import { CHUNK_SIZE, chunksOf, collect, tooLarge, type Content } from "../base/streams.ts";
 import { quote } from "../base/text.ts";
-import type { FileSystem, OpenFile, OpenMode, OpenOptions } from "../hal/file-system.ts";
+import type { FileSystem, FolderEntry, OpenFile, OpenMode, OpenOptions } from "../hal/file-system.ts";
 import { storageError } from "./errors.ts";
 import { joinPath, parentPath } from "./paths.ts";
 
@@ -134,4 +134,13 @@ export async function removeTree(files: FileSystem, path: string): Promise<void>
     for (const name of names) await removeTree(files, joinPath(files, path, name));
   }
   await removeIfPresent(files, path);
+}
+
+/**
+ * For a name that a folder listed, and under which nothing was found. Either the file has just gone, or the name was
+ * spoilt when it was decoded. Leaving the latter out would lose a file without a word.
+ */
+export function entryIfUnnameable(name: string): FolderEntry | undefined {
+  if (!/[\ufffd\ud800-\udfff]/u.test(name)) return undefined;
+  return { name, kind: "other", size: 0, modified: new Date(0), isUnnameable: true };
 }

@@ -1,20 +1,17 @@
 // Replacing a file so that a failure or a power cut leaves the old content or the new, never a mix.
-import { toHex } from "../base/bytes.ts";
 import { ignoreError, isLichenError } from "../base/errors.ts";
 import type { Content } from "../base/streams.ts";
+import type { WaitOptions } from "../base/wait.ts";
 import type { FileSystem, OpenFile, OpenOptions } from "../hal/file-system.ts";
 import type { Platform } from "../hal/platform.ts";
-import { storageError } from "./errors.ts";
-import { removeIfPresent, withFile, writeRange } from "./operations.ts";
-import { joinPath, parentPath } from "./paths.ts";
+import { retold, storageError } from "./errors.ts";
+import { withFileLock, type FileLock, type LockPlatform } from "./lock.ts";
+import { readFile, removeIfPresent, withFile, writeRange } from "./operations.ts";
+import { parentPath } from "./paths.ts";
+import { openTemporary } from "./temporary.ts";
 
 /** Where rename does not replace, the finished content waits under this suffix while the old file is removed. */
 export const PENDING_SUFFIX = ".~new";
-
-/** An unused name beside `path`. It is short, so that it fits wherever `path` itself nearly does. */
-export function temporaryPath({ files, random }: Pick<Platform, "files" | "random">, path: string): string {
-  return joinPath(files, parentPath(files, path), `~${toHex(random.bytes(6))}.tmp`);
-}
 
 /** Gives a finished and synced file its real name, in place of any file that has it. */
 export async function moveIntoPlace(files: FileSystem, finished: string, path: string): Promise<void> {
@@ -25,7 +22,10 @@ export async function moveIntoPlace(files: FileSystem, finished: string, path: s
     await removeIfPresent(files, pending);
     await files.rename(finished, pending);
     await removeIfPresent(files, path);
-    await files.rename(pending, path);
+    // A reader may have finished the replacement already.
+    await files.rename(pending, path).catch(async (error: unknown) => {
+      if (!isLichenError(error, "not-found", "already-exists") || (await files.stat(pending))) throw error;
+    });
   } else {
     await files.rename(finished, path);
   }
@@ -44,26 +44,64 @@ export async function recoverReplaced(files: FileSystem, path: string): Promise<
 
 /** Writes `content`, or lets a function fill the new file. If either throws, `path` is as it was. */
 export async function replaceFile(
-  platform: Pick<Platform, "files" | "random">,
+  platform: Pick<Platform, "files"> & Partial<Pick<Platform, "clock" | "random">>,
   path: string,
   content: Content | ((file: OpenFile) => Promise<unknown>),
   options?: OpenOptions,
 ): Promise<void> {
   const { files } = platform;
-  const temporary = temporaryPath(platform, path);
-  const opening = files.open(temporary, "create-new", options).catch((error: unknown) => {
-    // The caller knows the real name, not the temporary one.
-    const known = isLichenError(error, "not-found", "not-a-folder", "permission-denied", "read-only", "disk-full");
-    throw known ? storageError(error.code as Parameters<typeof storageError>[0], "write to", path, error) : error;
-  });
+  const { path: temporary, file: opened } = await openTemporary(platform, path, options);
   try {
-    await withFile(opening, async (file) => {
+    await withFile(Promise.resolve(opened), async (file) => {
       await (typeof content === "function" ? content(file) : writeRange(file, 0, content));
       await file.sync();
     });
     await moveIntoPlace(files, temporary, path);
   } catch (error) {
     await files.remove(temporary).catch(ignoreError);
-    throw error;
+    throw isLichenError(error) && error.details.path === temporary ? retold(error, "write to", path) : error;
   }
+}
+
+export interface ChangeOptions extends OpenOptions, WaitOptions {
+  /** Of the old content. The default is 4 MiB. */
+  readonly maxBytes?: number;
+}
+
+/** The content of a file that `replaceFile` writes. Undefined if there is none. */
+export async function readReplaced(
+  files: FileSystem,
+  path: string,
+  options?: Pick<ChangeOptions, "maxBytes">,
+): Promise<Uint8Array | undefined> {
+  // Where rename does not replace, the file can vanish for a moment between the two steps.
+  for (let tries = files.traits.renameReplaces ? 1 : 3; tries > 0; tries--) {
+    await recoverReplaced(files, path);
+    try {
+      return await readFile(files, path, options);
+    } catch (error) {
+      if (!isLichenError(error, "not-found")) throw error;
+    }
+  }
+  return undefined;
+}
+
+/**
+ * Replaces a small file by what `change` makes of its content, with no other program's change in between. `change` gets
+ * undefined if there is no file yet, and returns undefined to leave things as they are. The file keeps its mode.
+ */
+export function changeFile(
+  platform: LockPlatform,
+  path: string,
+  change: (old: Uint8Array | undefined) => Content | undefined | Promise<Content | undefined>,
+  options: ChangeOptions = {},
+): Promise<void> {
+  const { files } = platform;
+  async function work(lock: FileLock): Promise<void> {
+    const content = await change(await readReplaced(files, path, options));
+    if (!content) return;
+    const fill = (file: OpenFile): Promise<void> => writeRange(file, 0, content).then(() => lock.check());
+    await replaceFile(platform, path, fill, { mode: options.mode ?? (await files.stat(path))?.mode });
+  }
+  return withFileLock(platform, path, work, options);
 }

@@ -10,6 +10,8 @@ export interface FileInfo {
 
 export interface FolderEntry extends FileInfo {
   readonly name: string;
+  /** Its name is not UTF-8, so `name` only resembles it, and no path leads to it. Its kind is then "other". */
+  readonly isUnnameable?: boolean;
 }
 
 /**
@@ -48,9 +50,19 @@ export interface FileSystemTraits {
   readonly renameReplaces: boolean;
 }
 
+/** Tells whether the program that left a lock or a temporary file behind is still there. */
+export interface RunningPrograms {
+  /** Names this run of this program, and no other before or after: from 8 to 32 of `0-9a-z`. */
+  readonly self: string;
+  /** Undefined if that cannot be told, as for a program on another machine. */
+  isRunning(program: string): boolean | undefined;
+}
+
 /** Storage of any kind. Failures are Lichen errors with the storage codes. Optional methods are absent, never faked. */
 export interface FileSystem {
   readonly traits: FileSystemTraits;
+  /** Without it, leftovers are told by their age. */
+  readonly programs?: RunningPrograms;
   open(path: string, mode: OpenMode, options?: OpenOptions): Promise<OpenFile>;
   /** Undefined if nothing is there. Links are followed unless `followLinks` is false. */
   stat(path: string, options?: { readonly followLinks?: boolean }): Promise<FileInfo | undefined>;

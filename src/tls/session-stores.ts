@@ -1,8 +1,8 @@
 // Where a client keeps its sessions.
 import { concatBytes, equalBytes, toHex } from "../base/bytes.ts";
-import { isLichenError } from "../base/errors.ts";
 import { encodeUtf8 } from "../base/text.ts";
 import { digest, sha256 } from "../crypto/hashes.ts";
+import { ignoreStorageTrouble } from "../files/errors.ts";
 import { createFolders, readFile, removeIfPresent, writeFile } from "../files/operations.ts";
 import { joinPath } from "../files/paths.ts";
 import type { Platform } from "../hal/platform.ts";
@@ -25,11 +25,6 @@ export function createMemorySessionStore({ maxSessions = 256 }: { readonly maxSe
       if (sessions.size > maxSessions) sessions.delete(sessions.keys().next().value!);
     },
   };
-}
-
-function ignoreStorageTrouble(error: unknown): undefined {
-  if (isLichenError(error) && error.code !== "power-cut") return undefined;
-  throw error;
 }
 
 /**

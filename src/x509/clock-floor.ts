@@ -2,12 +2,14 @@
 import { isLichenError, LichenError } from "../base/errors.ts";
 import { decodeLatin1, encodeLatin1 } from "../base/text.ts";
 import { formatTime, HOUR, parseIsoTime } from "../base/time.ts";
+import { ignoreStorageTrouble } from "../files/errors.ts";
+import { withFileLock } from "../files/lock.ts";
 import { createFolders, readFile } from "../files/operations.ts";
 import { joinPath } from "../files/paths.ts";
 import { recoverReplaced, replaceFile } from "../files/replace.ts";
 import type { Platform } from "../hal/platform.ts";
 
-type Storage = Pick<Platform, "files" | "stateFolder" | "random">;
+type Storage = Pick<Platform, "files" | "stateFolder" | "random"> & Partial<Pick<Platform, "clock">>;
 
 const HEADER = "lichen clock floor 1\n";
 /** Smaller steps are not written, to spare the flash. */
@@ -28,18 +30,25 @@ export async function readClockFloor(platform: Storage): Promise<Date | undefine
   }
 }
 
-/** Sets it to any time, such as one from a trusted source, or an earlier one after the clock ran ahead. */
-export async function setClockFloor(platform: Storage, time: Date): Promise<void> {
+/** `choose` gives the new floor, or nothing to leave it. Its answer and the writing are one step for all programs. */
+async function changeFloor(platform: Storage, choose: () => Promise<Date | undefined>): Promise<void> {
   await createFolders(platform.files, platform.stateFolder);
-  await replaceFile(platform, pathOf(platform), encodeLatin1(`${HEADER}${formatTime(time)}\n`));
+  await withFileLock(platform, pathOf(platform), async () => {
+    const time = await choose();
+    if (time) await replaceFile(platform, pathOf(platform), encodeLatin1(`${HEADER}${formatTime(time)}\n`));
+  });
+}
+
+/** Sets it to any time, such as one from a trusted source, or an earlier one after the clock ran ahead. */
+export function setClockFloor(platform: Storage, time: Date): Promise<void> {
+  return changeFloor(platform, async () => time);
 }
 
 /** A full or read-only disk must not change a verdict, so it only leaves the floor where it was. */
 export async function raiseClockFloor(platform: Storage, time: number): Promise<void> {
-  try {
-    const floor = await readClockFloor(platform);
-    if (!floor || time - floor.getTime() >= MIN_STEP) await setClockFloor(platform, new Date(time));
-  } catch (error) {
-    if (!isLichenError(error) || error.code === "power-cut") throw error;
-  }
+  const raised = async (): Promise<Date | undefined> =>
+    time - ((await readClockFloor(platform))?.getTime() ?? -Infinity) >= MIN_STEP ? new Date(time) : undefined;
+  await raised()
+    .then((isDue) => isDue && changeFloor(platform, raised))
+    .catch(ignoreStorageTrouble);
 }

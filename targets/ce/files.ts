@@ -1,6 +1,8 @@
 import { isLichenError } from "../../src/base/errors.ts";
+import { once } from "../../src/base/wait.ts";
 import { storageError, type StorageErrorCode } from "../../src/files/errors.ts";
-import type { FileInfo, FileKind, FileSystem, OpenFile } from "../../src/hal/file-system.ts";
+import { entryIfUnnameable } from "../../src/files/operations.ts";
+import type { FileInfo, FileKind, FileSystem, OpenFile, RunningPrograms } from "../../src/hal/file-system.ts";
 import { call, MAX_TRANSFER } from "./device.ts";
 
 function attempt<T = void>(action: string, path: string, name: string, args: unknown[], bytes?: Uint8Array): T {
@@ -50,14 +52,29 @@ function stat(path: string): FileInfo | undefined {
   return info ? { ...info, modified: new Date(info.modified) } : undefined;
 }
 
+/** A port need not have these two calls. */
+const programs = once((): RunningPrograms | undefined => {
+  try {
+    const isRunning = (program: string): boolean | undefined =>
+      call<boolean | null>("process.isRunning", [program]) ?? undefined;
+    return { self: call("process.id"), isRunning };
+  } catch {
+    return undefined;
+  }
+});
+
 export const files: FileSystem = {
+  get programs() {
+    return programs();
+  },
   traits: { separator: "\\", caseSensitive: false, renameReplaces: false },
   open: async (path, mode) => fileOf(attempt("open", path, "file.open", [path, mode]), path),
   stat: async (path) => stat(path),
   async *list(path) {
     for (const name of attempt<string[]>("list", path, "path.list", [path])) {
       const info = stat(`${path}\\${name}`);
-      if (info) yield { name, ...info };
+      const found = info ? { name, ...info } : entryIfUnnameable(name);
+      if (found) yield found;
     }
   },
   createFolder: async (path) => attempt("create", path, "path.createFolder", [path]),

@@ -1,4 +1,5 @@
 import { onCancel } from "../../src/base/cancel.ts";
+import { LichenError } from "../../src/base/errors.ts";
 import type { Clock } from "../../src/hal/clock.ts";
 import type { Platform, PlatformOptions } from "../../src/hal/platform.ts";
 import type { Process, ScriptOptions, ScriptResult } from "../../src/hal/process.ts";
@@ -21,7 +22,15 @@ const random: Random = {
   bytes(length) {
     const bytes = new Uint8Array(length);
     for (let at = 0; at < length; at += MAX_TRANSFER) {
-      bytes.set(call<Uint8Array>("random.bytes", [Math.min(MAX_TRANSFER, length - at)]), at);
+      const wanted = Math.min(MAX_TRANSFER, length - at);
+      const given = call<unknown>("random.bytes", [wanted]);
+      if (!(given instanceof Uint8Array) || given.length !== wanted) {
+        throw new LichenError(
+          "unavailable",
+          `The device did not give the ${wanted} random bytes that it was asked for.`,
+        );
+      }
+      bytes.set(given, at);
     }
     return bytes;
   },

@@ -3,8 +3,11 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
+import { once } from "../../src/base/wait.ts";
 import { storageError } from "../../src/files/errors.ts";
+import { entryIfUnnameable } from "../../src/files/operations.ts";
 import type { FileInfo, FileSystem, OpenFile, OpenMode } from "../../src/hal/file-system.ts";
+import { findLinuxPrograms } from "../linux-programs.ts";
 import { fromFileError, systemCodeOf } from "./errors.ts";
 
 const FLAGS: Readonly<Record<OpenMode, string>> = { read: "r", update: "r+", create: "w+", "create-new": "wx+" };
@@ -93,7 +96,20 @@ async function syncFolder(path: string): Promise<void> {
   }
 }
 
+function readTextIfAny(path: string): string {
+  try {
+    return fs.readFileSync(path, "latin1");
+  } catch {
+    return "";
+  }
+}
+
+const programs = once(() => findLinuxPrograms(readTextIfAny));
+
 export const files: FileSystem = {
+  get programs() {
+    return programs();
+  },
   traits: {
     separator: isWindows ? "\\" : "/",
     caseSensitive: !isWindows && process.platform !== "darwin",
@@ -108,7 +124,8 @@ export const files: FileSystem = {
         const entry = await attempt("list", path, () => folder.readSync());
         if (!entry) return;
         const info = await files.stat(join(path, entry.name), { followLinks: false });
-        if (info) yield { name: entry.name, ...info };
+        const found = info ? { name: entry.name, ...info } : entryIfUnnameable(entry.name);
+        if (found) yield found;
       }
     } finally {
       folder.closeSync();

@@ -79,6 +79,7 @@ export const SEEK_SET = 0;
 export const SEEK_END = 2;
 export const SIGHUP = 1;
 export const SIGKILL = 9;
+export const SIGXFSZ = 25;
 export const WNOHANG = 1;
 export const S_IFMT = 0o170000;
 export const S_IFCHR = 0o020000;

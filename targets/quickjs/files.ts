@@ -1,7 +1,11 @@
+import { once } from "../../src/base/wait.ts";
 import { storageError, type StorageErrorCode } from "../../src/files/errors.ts";
+import { entryIfUnnameable } from "../../src/files/operations.ts";
 import type { FileInfo, FileKind, FileSystem, OpenFile, OpenMode } from "../../src/hal/file-system.ts";
+import { findLinuxPrograms } from "../linux-programs.ts";
 import { os, S_IFMT, SEEK_END, SEEK_SET } from "./engine.ts";
 import { ERRNO, fileError } from "./errno.ts";
+import { readProcFile } from "./proc.ts";
 import { GIVEN_FILE, runTool } from "./programs.ts";
 
 const KINDS: Readonly<Record<number, FileKind>> = { 0o100000: "file", 0o040000: "folder", 0o120000: "link" };
@@ -106,14 +110,20 @@ async function freeSpace(path: string): Promise<number | undefined> {
   return kibibytes === undefined ? undefined : Number(kibibytes) * 1024;
 }
 
+const programs = once(() => findLinuxPrograms(readProcFile));
+
 export const files: FileSystem = {
+  get programs() {
+    return programs();
+  },
   traits: { separator: "/", caseSensitive: true, renameReplaces: true },
   open: async (path, mode, options) => openFile(path, mode, options?.mode),
   stat: async (path, options) => stat(path, options?.followLinks),
   async *list(path) {
     for (const name of unwrap(os.readdir(native(path)), "list", path)) {
       const info = name === "." || name === ".." ? undefined : stat(`${path}/${name}`, false);
-      if (info) yield { name, ...info };
+      const found = info ? { name, ...info } : entryIfUnnameable(name);
+      if (found) yield found;
     }
   },
   createFolder: async (path, options) => void check(os.mkdir(native(path), options?.mode ?? 0o777), "create", path),

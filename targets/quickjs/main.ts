@@ -1,8 +1,8 @@
 // QuickJS 2025-04-26 ends the program as soon as a promise is rejected before it has a handler, which even
 // `try { await f(); } catch {}` can cause. It does not watch a worker's promises, so the command runs in one.
 // The main thread stays behind for what only it can do: receive signals.
-import { os, type Port, SIGHUP, std } from "./engine.ts";
-import { relaySignalsBy } from "./signals.ts";
+import { os, SIGHUP, std, type Port } from "./engine.ts";
+import { relaySignalsBy, surviveFailedWrites } from "./signals.ts";
 
 interface Start {
   readonly args: readonly string[];
@@ -27,7 +27,7 @@ function runCommand(): void {
 function superviseWorker(Worker: NonNullable<typeof os.Worker>): void {
   const start: Start = { args: globals.scriptArgs, handled: new SharedArrayBuffer(32) };
   const worker = new Worker(`./${start.args[0]!.split("/").pop()}`);
-  os.signal(os.SIGPIPE, undefined);
+  surviveFailedWrites();
   for (const signal of [SIGHUP, os.SIGINT, os.SIGTERM]) {
     os.signal(signal, () =>
       new Uint8Array(start.handled)[signal] ? worker.postMessage(signal) : std.exit(128 + signal),

@@ -7,7 +7,7 @@ import { createStdio, Descriptor } from "./descriptors.ts";
 import { os, std } from "./engine.ts";
 import { readProcFile } from "./proc.ts";
 import { runTool } from "./programs.ts";
-import { exit, ignoreBrokenPipes, onSignal } from "./signals.ts";
+import { exit, surviveFailedWrites, onSignal } from "./signals.ts";
 
 declare const scriptArgs: readonly string[];
 
@@ -49,7 +49,7 @@ function hostSystem(): HostSystem | undefined {
 }
 
 function createProcess(): Process {
-  ignoreBrokenPipes();
+  surviveFailedWrites();
   const [stdio, stderr] = [createStdio(), new Descriptor(2, "Standard error")];
   return {
     args: scriptArgs.slice(1),

@@ -1,9 +1,9 @@
 // Where an archive is kept, and how a change to it survives a power cut.
 import { ignoreError } from "../../base/errors.ts";
-import { retold } from "../../files/errors.ts";
 import { readRange, writeRange } from "../../files/operations.ts";
 import type { ReadableFile } from "../../files/read-only.ts";
-import { moveIntoPlace, recoverReplaced, temporaryPath } from "../../files/replace.ts";
+import { moveIntoPlace, recoverReplaced } from "../../files/replace.ts";
+import { openTemporary } from "../../files/temporary.ts";
 import type { OpenFile } from "../../hal/file-system.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { Output } from "./output.ts";
@@ -43,11 +43,8 @@ export class ReplacedFile implements Medium {
   /** Starts a new archive with the first `keep` bytes. `file` stays as it is, to copy from. */
   async startCopy(keep: number): Promise<Output> {
     const { files } = this.platform;
-    const path = temporaryPath(this.platform, this.path);
     const mode = (await files.stat(this.path))?.mode;
-    const file = await files.open(path, "create-new", { mode }).catch((error: unknown) => {
-      throw retold(error, "write to", this.path);
-    });
+    const { path, file } = await openTemporary(this.platform, this.path, { mode });
     this.drafts.unshift({ path, file });
     try {
       if (this.file) await writeRange(file, 0, readRange(this.file, 0, keep));

@@ -125,7 +125,7 @@ export async function runJob(
     // A wait for the other end of a pipe would not notice.
     if (archive === "-") void process.stdio.close();
   };
-  const restore = (["SIGINT", "SIGTERM"] as const).map((name) => process.onSignal(name, stop));
+  const restore = (["SIGHUP", "SIGINT", "SIGTERM"] as const).map((name) => process.onSignal(name, stop));
   const line = createProgressLine(platform);
   let status = 0;
   try {

@@ -124,8 +124,9 @@ export const issue = defineCommand({
     if (flags.serial !== undefined && ledger && (await ledger.statusOf(flags.serial)) !== "unknown") {
       throw usageError(`The CA has used the serial ${certificate.serialNumber} already.`);
     }
-    await files.writeIdentity(platform, identity, flags, password);
+    // A certificate that is out, but not on record, could never be revoked.
     await ledger?.record(certificate, options);
+    await files.writeIdentity(platform, identity, flags, password);
     await (flags.json ? printJson(platform, certificate) : printMessage(platform, describeIssued(certificate)));
   },
 });

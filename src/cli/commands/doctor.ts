@@ -6,7 +6,7 @@ import { printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
 import { createFolders, readFile, writeFile } from "../../files/operations.ts";
 import { joinPath } from "../../files/paths.ts";
-import { temporaryPath } from "../../files/replace.ts";
+import { temporaryPath } from "../../files/temporary.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { parseChoices } from "../arguments.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";

@@ -1,7 +1,8 @@
 // The proxy's YAML file. It is edited as a document, so people's comments and order survive.
-import { type Document, isMap, isScalar, isSeq, LineCounter, parseDocument, type YAMLMap, type YAMLSeq } from "yaml";
+import { isMap, isScalar, isSeq, LineCounter, parseDocument, type Document, type YAMLMap, type YAMLSeq } from "yaml";
 import { isLichenError, LichenError, messageOf } from "../../base/errors.ts";
 import { decodeTextFile, encodeUtf8, quote } from "../../base/text.ts";
+import { withFileLock } from "../../files/lock.ts";
 import { createFolders } from "../../files/operations.ts";
 import { joinPath, parentPath } from "../../files/paths.ts";
 import { recoverReplaced, replaceFile } from "../../files/replace.ts";
@@ -10,11 +11,11 @@ import type { Flags, FlagValues } from "../command.ts";
 import { readInput } from "../io.ts";
 import {
   givenValues,
-  type Located,
   namesFile,
   PROXY_FLAGS,
-  type ProxyValues,
   TUNNEL_FLAGS,
+  type Located,
+  type ProxyValues,
   type TunnelValues,
 } from "./flags.ts";
 
@@ -32,6 +33,10 @@ export function absolutePath(
     : joinPath(files, folder, path);
 }
 
+function pathOf({ files, stateFolder }: Platform, given: string | undefined): string {
+  return given ?? joinPath(files, stateFolder, "proxy.yaml");
+}
+
 export class ConfigFile {
   readonly path: string;
   readonly settings: Located<ProxyValues>;
@@ -42,12 +47,31 @@ export class ConfigFile {
 
   /** A file that is not there is an empty one, unless `mustExist`. */
   static async read(platform: Platform, given: string | undefined, mustExist = false): Promise<ConfigFile> {
-    const path = given ?? joinPath(platform.files, platform.stateFolder, "proxy.yaml");
+    const path = pathOf(platform, given);
     await recoverReplaced(platform.files, path);
     const text = mustExist || (await platform.files.stat(path)) ? await readInput(platform, path, decodeTextFile) : "";
     // Text that was copied from a web page has no-break spaces for its indentation.
     const tidy = text.replace(/\r\n?/g, "\n").replace(/^[ \xa0-]+|:\xa0/gm, (blanks) => blanks.replace(/\xa0/g, " "));
     return new ConfigFile(platform, path, tidy);
+  }
+
+  /** Reads the file, lets `edit` change it, and saves it, with no other program's change in between. */
+  static async change<T>(
+    platform: Platform,
+    given: string | undefined,
+    edit: (file: ConfigFile) => Promise<T>,
+    mustExist = false,
+  ): Promise<T> {
+    const { files } = platform;
+    const path = pathOf(platform, given);
+    await (mustExist ? ConfigFile.read(platform, path, true) : createFolders(files, parentPath(files, path)));
+    return withFileLock(platform, path, async () => {
+      const file = await ConfigFile.read(platform, path, mustExist);
+      const result = await edit(file);
+      const content = encodeUtf8(file.document.toString({ lineWidth: 0 }));
+      await replaceFile(platform, path, content, { mode: (await files.stat(path))?.mode });
+      return result;
+    });
   }
 
   private constructor(platform: Platform, path: string, text: string) {
@@ -93,13 +117,6 @@ export class ConfigFile {
     for (const [i, item] of list.items.entries())
       if (i > index && isMap(item) && !item.has("id")) item.set("id", this.tunnels[i]!.values.id);
     list.items.splice(index, 1);
-  }
-
-  async save(): Promise<void> {
-    const { files } = this.platform;
-    await createFolders(files, parentPath(files, this.path));
-    const mode = (await files.stat(this.path))?.mode;
-    await replaceFile(this.platform, this.path, encodeUtf8(this.document.toString({ lineWidth: 0 })), { mode });
   }
 
   private mistake(node: unknown, message: string): LichenError {

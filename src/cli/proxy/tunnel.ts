@@ -31,20 +31,20 @@ const add = defineCommand({
   async run({ platform, flags }) {
     if (flags.password !== undefined && flags["password-file"] !== undefined)
       throw usageError("Give --password or --password-file, not both.");
-    const file = await ConfigFile.read(platform, flags.config);
-    const numbers = file.tunnels.map(({ values }) => Number(values.id)).filter(Number.isSafeInteger);
-    const id = flags.id ?? String(Math.max(0, ...numbers) + 1);
-    const values = { ...flags, id };
-    await loadTunnels({ platform, password: flags.password, refreshers: [] }, [
-      ...file.tunnels,
-      fromCommandLine(values),
-    ]);
-    file.add(
-      flags.password === undefined
-        ? values
-        : { ...values, "password-file": await keepPassword(platform, flags.password) },
-    );
-    await file.save();
+    const id = await ConfigFile.change(platform, flags.config, async (file) => {
+      const numbers = file.tunnels.map(({ values }) => Number(values.id)).filter(Number.isSafeInteger);
+      const values = { ...flags, id: flags.id ?? String(Math.max(0, ...numbers) + 1) };
+      await loadTunnels({ platform, password: flags.password, refreshers: [] }, [
+        ...file.tunnels,
+        fromCommandLine(values),
+      ]);
+      file.add(
+        flags.password === undefined
+          ? values
+          : { ...values, "password-file": await keepPassword(platform, flags.password) },
+      );
+      return values.id;
+    });
     await (flags.json ? printJson(platform, { id }) : print(platform, printable(id)));
   },
 });
@@ -78,15 +78,17 @@ const remove = defineCommand({
   flags: CONFIG_FLAG,
   example: "lichen proxy tunnel remove 1",
   async run({ platform, flags, operands: [id] }) {
-    const file = await ConfigFile.read(platform, flags.config, flags.config !== undefined);
-    const index = file.tunnels.findIndex(({ values }) => values.id === id);
-    if (index < 0) return printMessage(platform, `There is no tunnel ${quote(id!)}.`).then(() => 1);
-    file.remove(index);
-    await file.save();
-    const kept = file.tunnels[index]!.values["password-file"];
-    const isShared = file.tunnels.some(({ values }, i) => i !== index && values["password-file"] === kept);
-    if (kept && !isShared && parentPath(platform.files, kept) === passwordFolder(platform))
-      await removeIfPresent(platform.files, kept);
+    const indexIn = ({ tunnels }: ConfigFile): number => tunnels.findIndex(({ values }) => values.id === id);
+    if (indexIn(await ConfigFile.read(platform, flags.config, flags.config !== undefined)) < 0)
+      return printMessage(platform, `There is no tunnel ${quote(id ?? "")}.`).then(() => 1);
+    const unusedPassword = await ConfigFile.change(platform, flags.config, async (file) => {
+      const index = indexIn(file);
+      if (index >= 0) file.remove(index);
+      const kept = file.tunnels[index]?.values["password-file"];
+      return file.tunnels.some(({ values }, i) => i !== index && values["password-file"] === kept) ? undefined : kept;
+    });
+    if (unusedPassword && parentPath(platform.files, unusedPassword) === passwordFolder(platform))
+      await removeIfPresent(platform.files, unusedPassword);
     return 0;
   },
 });

@@ -1,9 +1,9 @@
 import { generateKey } from "../../crypto/generate.ts";
-import { writePrivateKey } from "../../crypto/key-files.ts";
+import { encodePrivateKey } from "../../crypto/key-files.ts";
 import type { PrivateKey } from "../../crypto/private-key.ts";
 import { createFolders } from "../../files/operations.ts";
 import { joinPath } from "../../files/paths.ts";
-import { recoverReplaced } from "../../files/replace.ts";
+import { changeFile, recoverReplaced } from "../../files/replace.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { usageError } from "../arguments.ts";
 import { readSshKeyFile } from "./connect.ts";
@@ -14,8 +14,10 @@ async function ownKeyPath(platform: Platform, type: "ed25519" | "rsa"): Promise<
   await recoverReplaced(files, path);
   if (await files.stat(path)) return path;
   await createFolders(files, stateFolder, { mode: 0o700 });
-  // Written under another name first, so that a power cut leaves a whole key or none.
-  await writePrivateKey(platform, path, await generateKey(platform, { type }), { overwrite: true });
+  // Under inetd several first starts come at once, and all must show the same key.
+  const makeIfMissing = async (old: Uint8Array | undefined): Promise<Uint8Array | undefined> =>
+    old ? undefined : encodePrivateKey(platform, await generateKey(platform, { type }));
+  await changeFile(platform, path, makeIfMissing, { mode: 0o600 });
   return path;
 }
 

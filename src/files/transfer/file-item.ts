@@ -1,7 +1,9 @@
+import { NO_BYTES } from "../../base/bytes.ts";
 import { ignoreError, LichenError } from "../../base/errors.ts";
 import { CHUNK_SIZE } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import type { FileInfo, FileSystem } from "../../hal/file-system.ts";
+import { ignoreStorageTrouble } from "../errors.ts";
 import { readRange } from "../operations.ts";
 import type { Item } from "./types.ts";
 
@@ -34,22 +36,25 @@ export class FileItem implements Item {
     this.mode = mode;
   }
 
-  /** As much as the file held when it was scanned, so that a log which keeps growing has an end. */
+  /** To the end of the file, whatever its size was said to be. Only a file that is seen to grow ends at that size. */
   async *read(start: number): AsyncGenerator<Uint8Array, void> {
     const { files, pipeline = 1 } = this.storage;
     const file = await files.open(this.realPath, "read");
     const reads: Promise<Uint8Array>[] = [];
+    // The last read asks for one byte too many, which shows at no cost whether the file ends there.
+    const end = Math.max(this.size, start) + 1;
     try {
-      // Files under /proc claim to be empty, and must simply be read to their end.
-      if (this.size === 0 && (await file.read(0, 1)).length > 0) yield* readRange(file, start);
-      for (let asked = start, position = start; position < this.size; position += CHUNK_SIZE) {
-        for (; asked < this.size && reads.length < pipeline; asked += CHUNK_SIZE) {
-          reads.push(file.read(asked, Math.min(CHUNK_SIZE, this.size - asked)));
-          reads[reads.length - 1]!.catch(ignoreError);
+      for (let asked = start, position = start; position < end; position += CHUNK_SIZE) {
+        for (; asked < end && reads.length < pipeline; asked += CHUNK_SIZE) {
+          const reading = file.read(asked, Math.min(CHUNK_SIZE, end - asked));
+          reading.catch(ignoreError);
+          reads.push(reading);
         }
-        const chunk = await reads.shift()!;
-        if (chunk.length < Math.min(CHUNK_SIZE, this.size - position)) throw this.changed();
-        yield chunk;
+        const chunk = (await reads.shift()) ?? NO_BYTES;
+        const expected = Math.min(CHUNK_SIZE, end - 1 - position);
+        if (chunk.length < expected) throw this.changed();
+        if (expected > 0) yield chunk.subarray(0, expected);
+        if (chunk.length > expected && !(await this.hasGrown())) yield* readRange(file, end - 1);
       }
     } finally {
       if (reads.length > 0) await Promise.allSettled(reads);
@@ -77,6 +82,12 @@ export class FileItem implements Item {
     if (await stillThere().catch(ignoreError)) return files.remove(aside);
     await files.rename(aside, this.realPath);
     throw new LichenError("already-exists", `Cannot move ${quote(this.realPath)} onto itself.`);
+  }
+
+  /** A log that keeps growing must have an end. Otherwise the size was untrue, as under /proc and on some servers. */
+  private async hasGrown(): Promise<boolean> {
+    const now = await this.storage.files.stat(this.realPath).catch(ignoreStorageTrouble);
+    return now !== undefined && now.size > this.size;
   }
 
   private changed(): LichenError {

@@ -2,13 +2,13 @@
 import { ignoreError, isLichenError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import type { FileSystem, OpenFile } from "../../hal/file-system.ts";
-import type { Platform } from "../../hal/platform.ts";
 import { retold, storageError } from "../errors.ts";
 import { createFolders, removeIfPresent, streamFile, withFile } from "../operations.ts";
-import { baseName, isPlainName, joinPath, parentPath } from "../paths.ts";
-import { moveIntoPlace, recoverReplaced, temporaryPath } from "../replace.ts";
+import { isPlainName, joinPath, parentPath } from "../paths.ts";
+import { moveIntoPlace, recoverReplaced } from "../replace.ts";
+import { markOf, sweepFolder, uniqueDigits, type Maker } from "../temporary.ts";
 import { FileItem } from "./file-item.ts";
-import { type Job, refusal } from "./job.ts";
+import { refusal, type Job } from "./job.ts";
 import type { Delivery, Destination, FolderOptions, Item, ScanOptions } from "./types.ts";
 
 export interface FolderSettings extends FolderOptions {
@@ -58,23 +58,31 @@ export class FolderDestination implements Destination {
   private readonly files: FileSystem;
   private readonly root: string;
   private readonly settings: FolderSettings;
-  private readonly temporaryName: string;
+  private readonly maker: Maker;
+  private readonly digits = uniqueDigits(12);
   private temporaries = 0;
   private readonly held = new Map<string, Finished>();
   /** Known to be real folders. A folder is never replaced, so that stays true. */
   private readonly folders = new Set<string>();
+  /** Known to hold no leftovers. */
+  private readonly swept = new Set<string>();
   /** Where letter case is ignored: how each name that this job wrote was spelled. */
   private readonly spellings = new Map<string, string>();
   /** Their times and modes wait until nothing more is written into them. */
   private readonly unfinished: [Place, Item][] = [];
 
-  constructor(job: Job, platform: Pick<Platform, "files" | "random">, root: string, settings: FolderSettings) {
+  constructor(
+    job: Job,
+    maker: Maker,
+    { files, path: root }: { files: FileSystem; path: string },
+    settings: FolderSettings,
+  ) {
     this.job = job;
-    this.files = platform.files;
+    this.maker = maker;
+    this.files = files;
     this.root = root;
     this.settings = settings;
     this.canResume = settings.canResume ?? false;
-    this.temporaryName = baseName(this.files, temporaryPath(platform, root));
   }
 
   async look(path: string): Promise<Item | undefined> {
@@ -168,6 +176,7 @@ export class FolderDestination implements Destination {
 
   private async createFolder(real: string, mode?: number): Promise<void> {
     await this.files.createFolder(real, { mode: mode === undefined ? undefined : (mode & PERMISSIONS) | OWNER });
+    this.swept.add(real);
     if (this.settings.sync) await this.files.syncFolder?.(parentPath(this.files, real));
   }
 
@@ -261,8 +270,11 @@ export class FolderDestination implements Destination {
   ): Promise<void> {
     const { files, held } = this;
     if (names.length === 0) throw refusal("unsafe", path, "it has no name");
-    const name = this.temporaryName.replace(".", `${(this.temporaries++).toString(36)}.`);
-    const temporary = joinPath(files, parentPath(files, real), name);
+    const folder = parentPath(files, real);
+    if (!this.swept.has(folder)) await sweepFolder(this.maker, files, folder);
+    this.swept.add(folder);
+    const name = `~${this.digits}${(this.temporaries++).toString(16)}${markOf(this.maker, "x")}.tmp`;
+    const temporary = joinPath(files, folder, name);
     const finished = { temporary, real, replacing, isHardLink: item.kind === "hard-link" };
     try {
       await make(temporary);

@@ -1,7 +1,8 @@
 import { isLichenError, LichenError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import type { FileInfo, FileSystem, FolderEntry } from "../../hal/file-system.ts";
-import { storageError } from "../errors.ts";
+import type { FileSystem, FolderEntry } from "../../hal/file-system.ts";
+import { storageError, unnameable } from "../errors.ts";
+import { isLockName } from "../lock.ts";
 import { baseName, joinPath, parentPath } from "../paths.ts";
 import { FileItem } from "./file-item.ts";
 import type { Job } from "./job.ts";
@@ -47,7 +48,12 @@ export async function scan(job: Job, source: ScanSource, options: ScanOptions): 
   }
   const selector = createSelector(isNamed || isWholeFolder ? "*" : last, options, files.traits.caseSensitive);
 
-  async function visit(real: string, names: string[], found: FileInfo, followed: number): Promise<void> {
+  async function visit(
+    real: string,
+    names: string[],
+    found: Omit<FolderEntry, "name">,
+    followed: number,
+  ): Promise<void> {
     await job.pace();
     if (found.kind === "link" && links === "skip") return;
     const follow = found.kind === "link" && links === "follow";
@@ -55,6 +61,11 @@ export async function scan(job: Job, source: ScanSource, options: ScanOptions): 
       throw new LichenError("limit-exceeded", `The links at ${quote(real)} go round in a circle.`);
     if (names.length > MAX_DEPTH)
       throw new LichenError("limit-exceeded", `${quote(real)} is more than ${MAX_DEPTH} folders deep.`);
+    if (found.isUnnameable) {
+      if (!selector.takes(names, false) && !selector.enters(names)) return;
+      await job.attempt(real, () => Promise.reject(unnameable(real)));
+      return void job.result.skipped++;
+    }
     const info = (follow && (await files.stat(real))) || found;
     if (selector.takes(names, info.kind === "folder")) {
       const own = as === undefined ? names : [as, ...names.slice(1)];
@@ -76,6 +87,8 @@ export async function scan(job: Job, source: ScanSource, options: ScanOptions): 
     for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
       // A remote server chooses these names.
       if (entry.name === "." || entry.name === "..") continue;
+      // The lock of an archive that lies among its own sources.
+      if (entry.kind === "folder" && isLockName(entry.name)) continue;
       if (entry.name === "" || entry.name.includes("/")) throw storageError("invalid-path", "read", entry.name);
       await visit(joinPath(files, folder, entry.name), [...names, entry.name], entry, followed);
     }

@@ -44,10 +44,5 @@ export async function transfer(
   const job = new Job(platform.clock, options);
   const items = await scan(job, { ...source, as: options.as }, options);
   const settings = { ...options, sync: options.sync || move, canResume: true };
-  return runTransfer(
-    job,
-    items,
-    new FolderDestination(job, { files, random: platform.random }, path, settings),
-    options,
-  );
+  return runTransfer(job, items, new FolderDestination(job, platform, { files, path }, settings), options);
 }

@@ -3,13 +3,12 @@ import { decodeBase64, encodeBase64 } from "../../base/base64.ts";
 import { concatBytes, equalBytes, NO_BYTES } from "../../base/bytes.ts";
 import { isLichenError, LichenError } from "../../base/errors.ts";
 import { decodeTextFile, encodeUtf8, quote } from "../../base/text.ts";
-import { createMutex } from "../../base/wait.ts";
 import { hmac } from "../../crypto/hmac.ts";
 import { sha1 } from "../../crypto/legacy/hashes.ts";
 import type { PublicKey } from "../../crypto/public-key.ts";
-import { createFolders, readFile } from "../../files/operations.ts";
+import { createFolders } from "../../files/operations.ts";
 import { joinPath, parentPath } from "../../files/paths.ts";
-import { recoverReplaced, replaceFile } from "../../files/replace.ts";
+import { changeFile, readReplaced } from "../../files/replace.ts";
 import { matchesMask } from "../../files/transfer/masks.ts";
 import { linesOf, MAX_ENTRIES } from "../keys/lines.ts";
 import { encodeKeyBlob, encodeSshPublicKey, keyTypeOf, sshFingerprint } from "../keys/public-key.ts";
@@ -28,9 +27,6 @@ interface Entry {
   readonly keyType: string;
   readonly base64: string;
 }
-
-/** Two connections that each learn a host must not lose each other's line. */
-const inTurn = /* @__PURE__ */ createMutex();
 
 function matchesHost(platform: SshClientPlatform, patterns: string, name: string): boolean {
   const [, salt, hash] = /^\|1\|([A-Za-z0-9+/]{27}=)\|([A-Za-z0-9+/]{27}=)$/.exec(patterns) ?? [];
@@ -52,15 +48,6 @@ function entriesFor(platform: SshClientPlatform, text: string, name: string): En
     }
   }
   return entries;
-}
-
-async function readBytes({ files }: SshClientPlatform, path: string, maxBytes: number): Promise<Uint8Array> {
-  await recoverReplaced(files, path);
-  const missing = (error: unknown): Uint8Array => {
-    if (isLichenError(error, "not-found")) return NO_BYTES;
-    throw error;
-  };
-  return readFile(files, path, { maxBytes }).catch(missing);
 }
 
 function refusal(problem: string, key: PublicKey, message: string): LichenError {
@@ -112,7 +99,7 @@ export async function loadHostTrust(platform: SshClientPlatform, options: SshCli
       `The host key of ${name} has changed to ${shown(key)}. It may be an impostor. ${advice}`,
     );
   };
-  const entries = await inTurn(async () => entriesIn(decodeTextFile(await readBytes(platform, path, maxBytes))));
+  const entries = entriesIn(decodeTextFile((await readReplaced(files, path, { maxBytes })) ?? NO_BYTES));
   return {
     keyTypes: entries.filter(({ marker }) => !marker).map(({ keyType }) => keyType),
     async check(key) {
@@ -121,10 +108,9 @@ export async function loadHostTrust(platform: SshClientPlatform, options: SshCli
       if ((typeof trustOnFirstUse === "function" ? await trustOnFirstUse(question) : trustOnFirstUse) !== true) {
         throw refusal("unknown", key, `${name} is not a known host. Its key is ${shown(key)}.`);
       }
-      await inTurn(async () => {
-        const bytes = await readBytes(platform, path, maxBytes);
+      const withKey = (bytes = NO_BYTES): Uint8Array | undefined => {
         const text = decodeTextFile(bytes);
-        if (isKnown(entriesIn(text), key)) return;
+        if (isKnown(entriesIn(text), key)) return undefined;
         const line = `${/[^\n]$/.test(text) ? "\n" : ""}${name} ${encodeSshPublicKey(key)}\n`;
         // A power cut leaves zeros. The file would then pass for UTF-32, and each use would be a first one.
         if (text.includes("\0")) throw new LichenError("malformed", `${quote(path)} is damaged: it has zero bytes.`);
@@ -134,9 +120,10 @@ export async function loadHostTrust(platform: SshClientPlatform, options: SshCli
         if (content.length > maxBytes) {
           throw new LichenError("limit-exceeded", `${quote(path)} is full. Remove the hosts that are no longer used.`);
         }
-        await createFolders(files, parentPath(files, path), { mode: 0o700 });
-        await replaceFile(platform, path, content, { mode: (await files.stat(path))?.mode });
-      });
+        return content;
+      };
+      await createFolders(files, parentPath(files, path), { mode: 0o700 });
+      await changeFile(platform, path, withKey, { maxBytes });
     },
   };
 }

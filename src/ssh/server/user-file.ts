@@ -1,9 +1,10 @@
 // The user list as it is stored: JSON.
-import { isLichenError, LichenError } from "../../base/errors.ts";
+import { LichenError } from "../../base/errors.ts";
 import { decodeTextFile, encodeUtf8, quote } from "../../base/text.ts";
-import { createFolders, readFile } from "../../files/operations.ts";
+import type { LockPlatform } from "../../files/lock.ts";
+import { createFolders } from "../../files/operations.ts";
 import { parentPath } from "../../files/paths.ts";
-import { recoverReplaced, replaceFile } from "../../files/replace.ts";
+import { changeFile, readReplaced } from "../../files/replace.ts";
 import type { Platform } from "../../hal/platform.ts";
 import type { PasswordHash } from "./passwords.ts";
 
@@ -36,14 +37,13 @@ function isUser(value: Partial<StoredUser> | null): boolean {
   return hasTexts && hasSwitches && (password === undefined || isHash(password));
 }
 
-export async function loadUsers({ files }: Pick<Platform, "files">, path: string): Promise<StoredUser[]> {
+function parseUsers(path: string, bytes: Uint8Array | undefined): StoredUser[] {
+  if (!bytes) return [];
   let stored: { version?: unknown; users?: unknown } | undefined;
   try {
-    await recoverReplaced(files, path);
-    stored = JSON.parse(decodeTextFile(await readFile(files, path))) as typeof stored;
-  } catch (error) {
-    if (isLichenError(error, "not-found")) return [];
-    if (!(error instanceof SyntaxError)) throw error;
+    stored = JSON.parse(decodeTextFile(bytes)) as typeof stored;
+  } catch {
+    // Reported below.
   }
   if (stored?.version === VERSION && Array.isArray(stored.users) && stored.users.every(isUser)) {
     return stored.users as StoredUser[];
@@ -51,12 +51,18 @@ export async function loadUsers({ files }: Pick<Platform, "files">, path: string
   throw new LichenError("malformed", `The user list ${quote(path)} is damaged, or from a later version of Lichen.`);
 }
 
-export async function saveUsers(
-  platform: Pick<Platform, "files" | "random">,
-  path: string,
-  users: readonly StoredUser[],
-): Promise<void> {
-  const text = `${JSON.stringify({ version: VERSION, users }, null, 2)}\n`;
+export async function loadUsers({ files }: Pick<Platform, "files">, path: string): Promise<StoredUser[]> {
+  return parseUsers(path, await readReplaced(files, path));
+}
+
+/** Gives the new list, or nothing to keep the old. */
+export type UserChange = (users: readonly StoredUser[]) => StoredUser[] | undefined;
+
+export async function changeUsers(platform: LockPlatform, path: string, change: UserChange): Promise<void> {
+  const encode = (old: Uint8Array | undefined): Uint8Array | undefined => {
+    const users = change(parseUsers(path, old));
+    return users && encodeUtf8(`${JSON.stringify({ version: VERSION, users }, null, 2)}\n`);
+  };
   await createFolders(platform.files, parentPath(platform.files, path), { mode: 0o700 });
-  await replaceFile(platform, path, encodeUtf8(text), { mode: 0o600 });
+  await changeFile(platform, path, encode, { mode: 0o600 });
 }

@@ -12,7 +12,7 @@ import { encodeSshPublicKey, fingerprintOfBlob } from "../keys/public-key.ts";
 import type { KeyProof, LoginAttempt, LoginVerdict } from "./options.ts";
 import { checkPassword, hashPassword } from "./passwords.ts";
 import { createRootFinder } from "./roots.ts";
-import { loadUsers, MAX_ITERATIONS, saveUsers, type StoredUser } from "./user-file.ts";
+import { changeUsers, loadUsers, MAX_ITERATIONS, type StoredUser, type UserChange } from "./user-file.ts";
 
 export interface NewUser {
   readonly name: string;
@@ -76,8 +76,10 @@ export function createUserList(
   const treeAt = createRootFinder(platform.files);
   let inMemory: StoredUser[] = [];
   const load = async (): Promise<StoredUser[]> => (path === undefined ? inMemory : loadUsers(platform, path));
-  const save = async (users: StoredUser[]): Promise<void> =>
-    path === undefined ? void (inMemory = users) : saveUsers(platform, path, users);
+  const change = (edit: UserChange): Promise<void> =>
+    inTurn(async () =>
+      path === undefined ? void (inMemory = edit(inMemory) ?? inMemory) : changeUsers(platform, path, edit),
+    );
 
   return {
     async add(user, { replace } = {}) {
@@ -86,22 +88,22 @@ export function createUserList(
       const password =
         user.password === undefined ? undefined : await hashPassword(platform, user.password, iterations);
       const stored = { name, root, password, keys: keys.map(encodeSshPublicKey), subjects, requireBoth, readOnly };
-      await inTurn(async () => {
-        const users = await load();
+      await change((users) => {
         const others = users.filter((other) => other.name !== name);
         if (others.length < users.length && !replace) {
           throw new LichenError("already-exists", `The user ${quote(name)} exists already.`);
         }
-        await save([...others, stored]);
+        return [...others, stored];
       });
     },
-    remove: (name) =>
-      inTurn(async () => {
-        const users = await load();
-        const others = users.filter((other) => other.name !== name);
-        if (others.length < users.length) await save(others);
-        return others.length < users.length;
-      }),
+    async remove(name) {
+      let wasThere = false;
+      await change((users) => {
+        wasThere = users.some((user) => user.name === name);
+        return wasThere ? users.filter((user) => user.name !== name) : undefined;
+      });
+      return wasThere;
+    },
     list: async () =>
       (await inTurn(load)).map(({ password, keys, ...rest }) => ({
         ...rest,

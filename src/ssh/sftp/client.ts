@@ -1,17 +1,18 @@
 // A server's files as a FileSystem.
+import * as sftp from "./protocol.ts";
 import { bytesToBigInt, copyBytes } from "../../base/bytes.ts";
 import { ignoreError, isLichenError, LichenError } from "../../base/errors.ts";
 import type { Duplex } from "../../base/streams.ts";
-import { quote } from "../../base/text.ts";
+import { decodeUtf8Lossy, quote, tryDecodeUtf8 } from "../../base/text.ts";
 import { MINUTE } from "../../base/time.ts";
-import { type WaitOptions, withDeadline } from "../../base/wait.ts";
+import { withDeadline, type WaitOptions } from "../../base/wait.ts";
 import { storageError, type StorageErrorCode } from "../../files/errors.ts";
+import { entryIfUnnameable } from "../../files/operations.ts";
 import { parentPath } from "../../files/paths.ts";
 import type { FileInfo, FileSystem, OpenMode, OpenOptions } from "../../hal/file-system.ts";
 import type { Platform } from "../../hal/platform.ts";
 import type { SshClient } from "../client/options.ts";
-import { type Field, type Message, uint64, violation } from "../wire.ts";
-import * as sftp from "./protocol.ts";
+import { uint64, violation, type Field, type Message } from "../wire.ts";
 import { createRemoteFile, type FileSettings } from "./remote-file.ts";
 import { expectReply, ignoreRefusal, isEnd } from "./replies.ts";
 import { Requests } from "./requests.ts";
@@ -155,9 +156,11 @@ function createFileSystem(requests: Requests, settings: FileSettings): SftpClien
             throw new LichenError("limit-exceeded", `The server lists more than ${MAX_NAMES} names in ${quote(path)}.`);
           }
           for (let i = 0; i < count; i++) {
-            const [name, , attributes] = [reply.text(), reply.string(), sftp.readAttributes(reply)];
+            const [raw, , attributes] = [reply.string(), reply.string(), sftp.readAttributes(reply)];
+            const name = decodeUtf8Lossy(raw);
             if (/^$|[/\0]/.test(name)) throw violation(`listed the impossible name ${quote(name)}`);
-            if (name !== "." && name !== "..") yield { name, ...sftp.infoOf(attributes) };
+            const spoilt = tryDecodeUtf8(raw) === undefined ? entryIfUnnameable(name) : undefined;
+            if (name !== "." && name !== "..") yield spoilt ?? { name, ...sftp.infoOf(attributes) };
           }
         }
       } finally {

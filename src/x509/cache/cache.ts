@@ -1,19 +1,18 @@
 // The caches of CRLs, OCSP responses and issuers. Trouble with storage never throws: it is a miss, or a failed commit.
-import { isLichenError } from "../../base/errors.ts";
-import { sleep } from "../../base/wait.ts";
+import { withFileLock } from "../../files/lock.ts";
 import { createFolders } from "../../files/operations.ts";
 import type { OpenFile } from "../../hal/file-system.ts";
 import {
   asMiss,
-  type CacheEntry,
-  type CacheRecord,
   encodeHeader,
   encodeRecord,
   HEADER_BYTES,
   MAX_RECORD_BYTES,
   openEntry,
+  type CacheEntry,
+  type CacheRecord,
 } from "./entry.ts";
-import { type CacheKind, type CachePlatform, digestOf, newGuid, openShelf } from "./shelf.ts";
+import { digestOf, newGuid, openShelf, type CacheKind, type CachePlatform } from "./shelf.ts";
 import { tidy } from "./tidy.ts";
 
 export type { CacheEntry, CacheKind, CachePlatform, CacheRecord };
@@ -34,9 +33,8 @@ export interface CacheWriter {
 }
 
 const QUOTAS_MIB = { crl: 64, ocsp: 1, issuer: 1 };
-/** A lock is held for a few file operations. One that stays for two seconds belongs to a process that died. */
-const LOCK_POLL_MS = 20;
-const LOCK_POLLS = 100;
+/** A lock is held for a few file operations, and a verdict must not wait long for one. */
+const LOCK_WAIT_MS = 20_000;
 
 function isOlder(a: CacheRecord, b: CacheRecord): boolean {
   const ahead = a.sequence && b.sequence ? BigInt(`0x${a.sequence}`) - BigInt(`0x${b.sequence}`) : 0;
@@ -58,25 +56,6 @@ export function openCache(
     if (entry?.key === key) return entry;
     await entry?.close();
     return undefined;
-  }
-
-  /** Makes "compare, then replace" one step for all the processes that share the cache. */
-  async function withLock<T>(key: string, work: () => Promise<T>): Promise<T> {
-    const name = `${digestOf(key)}.lock`;
-    for (let polls = 1; ; polls++) {
-      try {
-        await (await files.open(shelf.pathOf(name), "create-new")).close();
-        break;
-      } catch (error) {
-        if (!isLichenError(error, "already-exists") || polls > 2 * LOCK_POLLS) throw error;
-        await (polls === LOCK_POLLS ? shelf.discard(name) : sleep(clock, LOCK_POLL_MS));
-      }
-    }
-    try {
-      return await work();
-    } finally {
-      await shelf.discard(name).catch(asMiss);
-    }
   }
 
   async function begin(key: string): Promise<CacheWriter> {
@@ -114,7 +93,7 @@ export function openCache(
       await file.write(0, header);
       await file.sync();
       await file.close();
-      return withLock(key, async () => {
+      const replaceIfNewer = async (): Promise<boolean> => {
         const current = await get(key);
         await current?.close();
         // The file is gone if another process cleared the cache meanwhile.
@@ -122,13 +101,14 @@ export function openCache(
         await shelf.put(slot, name!);
         file = name = undefined;
         return true;
-      });
+      };
+      return withFileLock(platform, shelf.pathOf(digestOf(key)), replaceIfNewer, { timeoutMs: LOCK_WAIT_MS });
     }
 
     try {
       // What is cached is believed, so other users must not be able to write here.
       await createFolders(files, shelf.folder, { mode: 0o700 });
-      name = newGuid(platform);
+      name = newGuid();
       file = await files.open(shelf.pathOf(name), "create-new");
     } catch (error) {
       await fail(error);

@@ -1,9 +1,9 @@
 // Which file holds which key. With a registry, a value named after the key names a GUID file. Without one, the file is
 // named after the key's checksum. Two keys can share a place either way, so each entry states its own key.
-import { toHex } from "../../base/bytes.ts";
 import { encodeUtf8 } from "../../base/text.ts";
 import { removeIfPresent } from "../../files/operations.ts";
 import { joinPath } from "../../files/paths.ts";
+import { uniqueDigits } from "../../files/temporary.ts";
 import type { FolderEntry } from "../../hal/file-system.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { checksum } from "./checksum.ts";
@@ -42,11 +42,8 @@ export function digestOf(text: string): string {
 }
 
 /** RFC 9562 §5.4. */
-export function newGuid({ random }: CachePlatform): string {
-  const bytes = random.bytes(16);
-  bytes[6] = (bytes[6]! & 0x0f) | 0x40;
-  bytes[8] = (bytes[8]! & 0x3f) | 0x80;
-  return toHex(bytes).replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+export function newGuid(): string {
+  return uniqueDigits(30).replace(/(.{8})(.{4})(.{3})(.{3})/, "$1-$2-4$3-8$4-");
 }
 
 export function openShelf({ files, stateFolder, registry }: CachePlatform, kind: CacheKind): Shelf {

@@ -4,14 +4,15 @@
 //   authorities/ID/revoked/SERIAL   "lichen revocation 1", the time and the reason, a line each
 //   authorities/ID/crl-number       "lichen CRL number 1", and the last one used
 import { equalBytes, toHex } from "../../base/bytes.ts";
-import { isLichenError, LichenError } from "../../base/errors.ts";
+import { LichenError } from "../../base/errors.ts";
 import { decodeLatin1, encodeLatin1 } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
 import { digest, sha256 } from "../../crypto/hashes.ts";
 import { parseSignatureAlgorithm, verifySignature } from "../../crypto/signature.ts";
-import { createFolders, readFile, removeIfPresent } from "../../files/operations.ts";
+import { withFileLock } from "../../files/lock.ts";
+import { createFolders, removeIfPresent } from "../../files/operations.ts";
 import { joinPath, parentPath } from "../../files/paths.ts";
-import { PENDING_SUFFIX, recoverReplaced, replaceFile } from "../../files/replace.ts";
+import { changeFile, PENDING_SUFFIX, readReplaced } from "../../files/replace.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { REVOCATION_REASONS, type RevocationReason } from "../result.ts";
@@ -53,11 +54,11 @@ export class Ledger {
     if (!issuer.equals(this.authority.subject) || !verifySignature(this.platform, check)) {
       throw refusal(`${nameOf(certificate)} was not issued by ${nameOf(this.authority)}.`);
     }
-    const path = this.pathOf("issued", serialNumber);
-    const earlier = await this.read(path);
-    if (!earlier) return this.write(path, certificate.der);
-    if (!equalBytes(earlier, certificate.der))
+    await this.change(this.pathOf("issued", serialNumber), (earlier) => {
+      if (!earlier) return certificate.der;
+      if (equalBytes(earlier, certificate.der)) return undefined;
       throw new LichenError("already-exists", `The serial ${serialNumber} is taken.`);
+    });
   }
 
   /** Revoking again can change the reason. It never moves the time later, or turns a revocation into a hold. */
@@ -65,25 +66,33 @@ export class Ledger {
     serial: Serial,
     options: { readonly reason?: RevocationReason; readonly at?: Date } = {},
   ): Promise<Revoked> {
-    const old = await this.revocationOf(serial);
-    const isFinal = old !== undefined && old.reason !== "certificateHold";
-    const { reason = (isFinal && old.reason) || "unspecified", at = new Date(this.platform.clock.now()) } = options;
-    encodeReason(reason);
-    if (isFinal && reason === "certificateHold") throw refusal("It is revoked for good, so it cannot be put on hold.");
-    const revokedAt = old && old.revokedAt < at ? old.revokedAt : at;
-    await this.write(
-      this.pathOf("revoked", serial),
-      encodeLatin1(`${REVOCATION_HEADER}\n${formatTime(revokedAt)}\n${reason}\n`),
-    );
-    return { serial, revokedAt, reason };
+    const { at = new Date(this.platform.clock.now()) } = options;
+    let revoked: Revoked = { serial, revokedAt: at, reason: options.reason ?? "unspecified" };
+    encodeReason(revoked.reason);
+    await this.change(this.pathOf("revoked", serial), async () => {
+      const old = await this.revocationOf(serial);
+      if (old && old.revokedAt < at) revoked = { ...revoked, revokedAt: old.revokedAt };
+      if (old && old.reason !== "certificateHold") {
+        if (options.reason === "certificateHold") throw refusal("It is revoked for good, so it cannot be put on hold.");
+        revoked = { ...revoked, reason: options.reason ?? (old.reason || "unspecified") };
+      }
+      return encodeLatin1(`${REVOCATION_HEADER}\n${formatTime(revoked.revokedAt)}\n${revoked.reason}\n`);
+    });
+    return revoked;
   }
 
   /** Ends a hold. */
   async release(serial: Serial): Promise<void> {
-    if ((await this.revocationOf(serial))?.reason !== "certificateHold")
-      throw refusal("Only a certificate on hold can be released.");
     const path = this.pathOf("revoked", serial);
-    for (const suffix of [PENDING_SUFFIX, ""]) await removeIfPresent(this.platform.files, path + suffix);
+    const checkOnHold = async (): Promise<void> => {
+      if ((await this.revocationOf(serial))?.reason === "certificateHold") return;
+      throw refusal("Only a certificate on hold can be released.");
+    };
+    await checkOnHold();
+    await withFileLock(this.platform, path, async () => {
+      await checkOnHold();
+      for (const suffix of [PENDING_SUFFIX, ""]) await removeIfPresent(this.platform.files, path + suffix);
+    });
   }
 
   /** A serial that was never recorded is "unknown", so lost records cannot make a revoked certificate good. */
@@ -115,10 +124,13 @@ export class Ledger {
   /** One more than the last, or `atLeast`. It is stored before it is used, so that a power cut cannot repeat it. */
   async nextCrlNumber(atLeast = 1): Promise<number> {
     const path = joinPath(this.platform.files, this.folder, "crl-number");
-    const [last = "0"] = (await this.readLines(path, NUMBER_HEADER)) ?? [];
-    if (!/^\d{1,15}$/.test(last)) throw damaged(path);
-    const number = Math.max(Number(last) + 1, atLeast);
-    await this.write(path, encodeLatin1(`${NUMBER_HEADER}\n${number}\n`));
+    let number = atLeast;
+    await this.change(path, async () => {
+      const [last = "0"] = (await this.readLines(path, NUMBER_HEADER)) ?? [];
+      if (!/^\d{1,15}$/.test(last)) throw damaged(path);
+      number = Math.max(Number(last) + 1, atLeast);
+      return encodeLatin1(`${NUMBER_HEADER}\n${number}\n`);
+    });
     return number;
   }
 
@@ -135,24 +147,14 @@ export class Ledger {
     return joinPath(this.platform.files, this.folder, kind, parseSerial(serial).toString(16));
   }
 
-  private async read(path: string): Promise<Uint8Array | undefined> {
-    try {
-      await recoverReplaced(this.platform.files, path);
-      return await readFile(this.platform.files, path);
-    } catch (error) {
-      if (isLichenError(error, "not-found")) return undefined;
-      throw error;
-    }
-  }
-
   private async readLines(path: string, header: string): Promise<string[] | undefined> {
-    const bytes = await this.read(path);
+    const bytes = await readReplaced(this.platform.files, path);
     const lines = bytes && decodeLatin1(bytes).split(/\r?\n/);
     if (lines && (lines.shift() !== header || lines.length < 2)) throw damaged(path);
     return lines;
   }
 
-  private async write(path: string, bytes: Uint8Array): Promise<void> {
+  private async change(path: string, change: Parameters<typeof changeFile>[2]): Promise<void> {
     const { files } = this.platform;
     const folder = parentPath(files, path);
     if (!(await files.stat(folder))) {
@@ -160,7 +162,7 @@ export class Ledger {
       for (const parent of [this.folder, parentPath(files, this.folder), this.platform.stateFolder])
         await files.syncFolder?.(parent);
     }
-    await replaceFile(this.platform, path, bytes);
+    await changeFile(this.platform, path, change);
   }
 }
 

@@ -3,26 +3,17 @@ import * as tags from "../../asn1/tags.ts";
 import { NO_BYTES } from "../../base/bytes.ts";
 import { isLichenError, LichenError } from "../../base/errors.ts";
 import { tooLarge } from "../../base/streams.ts";
-import { HOUR } from "../../base/time.ts";
 import { encodePrivateKey } from "../../crypto/key-files.ts";
 import { createFolders, removeIfPresent } from "../../files/operations.ts";
 import { parentPath } from "../../files/paths.ts";
-import { PENDING_SUFFIX, recoverReplaced, replaceFile } from "../../files/replace.ts";
+import { changeFile, PENDING_SUFFIX, recoverReplaced } from "../../files/replace.ts";
+import { sweepFolder } from "../../files/temporary.ts";
 import { Certificate } from "../certificate.ts";
 import { leafOf, seemsSelfSigned } from "../chain.ts";
 import type { Credential } from "../credential.ts";
 import type { StorePlatform } from "./credentials.ts";
 import { ENTRY_VERSION, MAX_ENTRY_BYTES, readEntry, storePath, type StoreName } from "./entries.ts";
 import { checkStoreName } from "./find.ts";
-
-/** A power cut can leave an unfinished file, which may hold a key. A recent one may be another program's. */
-async function removeUnfinished(platform: StorePlatform, store: StoreName): Promise<void> {
-  const stale: string[] = [];
-  for await (const { name, modified } of platform.files.list(storePath(platform, store))) {
-    if (/^~\w+\.tmp$/.test(name) && Math.abs(platform.clock.now() - modified.getTime()) > HOUR) stale.push(name);
-  }
-  for (const name of stale) await removeIfPresent(platform.files, storePath(platform, store, name));
-}
 
 async function writeEntry(
   platform: StorePlatform,
@@ -32,24 +23,28 @@ async function writeEntry(
   key?: Uint8Array,
 ): Promise<void> {
   const { files } = platform;
-  const old = await readEntry(platform, store, certificate.sha256).catch((error: unknown) => {
-    if (!isLichenError(error, "malformed")) throw error;
-  });
-  if (old && name === undefined && key === undefined) return;
-  const label = name === undefined ? der.element(tags.UTF8_STRING, old?.name ?? NO_BYTES) : der.string(name);
-  const bytes = der.sequence(der.unsigned(ENTRY_VERSION), certificate.der, label, key ?? old?.key);
-  if (bytes.length > MAX_ENTRY_BYTES) throw tooLarge("The certificate", MAX_ENTRY_BYTES);
-
   const [folder, path] = [storePath(platform, store), storePath(platform, store, certificate.sha256)];
+  /** Undefined if the entry that is there will do. */
+  async function encode(): Promise<Uint8Array | undefined> {
+    const old = await readEntry(platform, store, certificate.sha256).catch((error: unknown) => {
+      if (!isLichenError(error, "malformed")) throw error;
+    });
+    if (old && name === undefined && key === undefined) return undefined;
+    const label = name === undefined ? der.element(tags.UTF8_STRING, old?.name ?? NO_BYTES) : der.string(name);
+    const bytes = der.sequence(der.unsigned(ENTRY_VERSION), certificate.der, label, key ?? old?.key);
+    if (bytes.length > MAX_ENTRY_BYTES) throw tooLarge("The certificate", MAX_ENTRY_BYTES);
+    return bytes;
+  }
+  if (!(await encode())) return;
+
   if (!(await files.stat(folder))) {
     await createFolders(files, storePath(platform));
     await createFolders(files, folder, store === "my" ? { mode: 0o700 } : undefined);
     for (const parent of [storePath(platform), parentPath(files, storePath(platform))])
       await files.syncFolder?.(parent);
   }
-  await removeUnfinished(platform, store);
-  await recoverReplaced(files, path);
-  await replaceFile(platform, path, bytes, store === "my" ? { mode: 0o600 } : undefined);
+  // Another program may be giving the entry its key or its name.
+  await changeFile(platform, path, encode, store === "my" ? { mode: 0o600 } : undefined);
 }
 
 /**
@@ -85,7 +80,8 @@ export async function removeFromStore(
   if (!(await files.stat(path))) return false;
   await removeIfPresent(files, path + PENDING_SUFFIX);
   await removeIfPresent(files, path);
-  await removeUnfinished(platform, store);
+  // An unfinished file may hold a key.
+  await sweepFolder(platform, files, storePath(platform, store));
   await files.syncFolder?.(storePath(platform, store));
   return true;
 }

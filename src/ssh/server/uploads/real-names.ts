@@ -12,6 +12,6 @@ export function refuseTransferName(path: string): void {
 /** Nothing in a drop box can be renamed, so such a file is refused before it is delivered under the wrong name. */
 export function refuseTemporaryName(path: string): void {
   refuseTransferName(path);
-  if (!/\/~[0-9a-f]{12}\.tmp$|\.filepart$/.test(path)) return;
+  if (!/\/~[0-9a-f]{12}(?:-\w+)?\.tmp$|\.filepart$/.test(path)) return;
   throw new LichenError("invalid-path", "A drop box takes files only under their real names. Upload in place.");
 }

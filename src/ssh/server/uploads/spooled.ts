@@ -6,6 +6,7 @@ import { storageError } from "../../../files/errors.ts";
 import { streamFile, writeRange } from "../../../files/operations.ts";
 import { baseName, joinPath, parentPath } from "../../../files/paths.ts";
 import { moveIntoPlace } from "../../../files/replace.ts";
+import { markOf, sweepFolder } from "../../../files/temporary.ts";
 import type { FileSystem, OpenFile, OpenMode, OpenOptions } from "../../../hal/file-system.ts";
 import type { Platform } from "../../../hal/platform.ts";
 import { refuseTemporaryName, refuseTransferName } from "./real-names.ts";
@@ -19,11 +20,11 @@ export interface SpoolOptions {
   readonly writeOnly?: boolean;
 }
 
-const SPOOL_NAME = /^~[0-9a-f]{16}\.spool$/i;
+const SPOOL_NAME = /^~[0-9a-f]{16}(?:-\w+)?\.spool$/i;
 
 /** A view of `files` in which a file is written under a hidden name, and put in place when it is closed. */
 export function createSpooledFileSystem(
-  { random }: Pick<Platform, "random">,
+  platform: Pick<Platform, "random"> & Partial<Pick<Platform, "files" | "clock">>,
   files: FileSystem,
   { check, onEnd, writeOnly }: SpoolOptions = {},
 ): FileSystem {
@@ -40,7 +41,9 @@ export function createSpooledFileSystem(
     const old = await files.stat(path);
     if (old?.kind === "folder") throw storageError("is-a-folder", "open", path);
     if (old ? isExclusive : mode === "update") throw storageError(old ? "already-exists" : "not-found", "open", path);
-    const hidden = joinPath(files, parentPath(files, path), `~${toHex(random.bytes(8))}.spool`);
+    const folder = parentPath(files, path);
+    await sweepFolder(platform, files, folder);
+    const hidden = joinPath(files, folder, `~${toHex(platform.random.bytes(8))}${markOf(platform)}.spool`);
     const file = await files.open(hidden, "create-new", { mode: old?.mode ?? options?.mode });
 
     async function discard(error: unknown): Promise<void> {
