@@ -1,6 +1,7 @@
-// Writes the Mozilla roots that this Node carries as a module, indexed by the DER of their subjects.
-import { X509Certificate } from "node:crypto";
-import { writeFileSync } from "node:fs";
+// Writes Mozilla's roots as two modules, indexed by the DER of their subjects: those for servers, which this Node
+// carries, and those that are only for e-mail. What each is trusted for comes from root-trust.json.
+import { createHash, X509Certificate } from "node:crypto";
+import { readFileSync, writeFileSync } from "node:fs";
 import { rootCertificates } from "node:tls";
 
 /** The elements inside a DER SEQUENCE. The build has not compiled Lichen's own reader yet. */
@@ -14,16 +15,31 @@ function childrenOf(der) {
   return children;
 }
 
-const roots = {};
-for (const pem of rootCertificates) {
-  const der = new X509Certificate(pem).raw;
-  // Of a certificate's SEQUENCE fields, the subject follows the algorithm, the issuer and the validity.
-  const subject = childrenOf(childrenOf(der)[0]).filter((field) => field[0] === 0x30)[3];
-  (roots[subject.toString("base64")] ??= []).push(der.toString("base64"));
+function writeRoots(name, roots) {
+  const bySubject = {};
+  for (const root of roots) {
+    const der = Buffer.from(root.der, "base64");
+    // Of a certificate's SEQUENCE fields, the subject follows the algorithm, the issuer and the validity.
+    const subject = childrenOf(childrenOf(der)[0]).filter((field) => field[0] === 0x30)[3];
+    (bySubject[subject.toString("base64")] ??= []).push(root);
+  }
+  writeFileSync(
+    new URL(`../../src/x509/${name}-roots.generated.ts`, import.meta.url),
+    `// Made by scripts/generate/roots.mjs with Node ${process.version}. The list is Mozilla's, under the MPL 2.0.\n` +
+      `import type { RootList } from "./roots.ts";\n` +
+      `export const ROOTS: RootList = ${JSON.stringify(bySubject, null, 2)};\n`,
+  );
 }
 
-writeFileSync(
-  new URL("../../src/x509/roots.generated.ts", import.meta.url),
-  `// Made by scripts/generate/roots.mjs from Node ${process.version}. The list is Mozilla's, under the MPL 2.0.\n` +
-    `export const ROOTS: Readonly<Record<string, readonly string[]>> = ${JSON.stringify(roots, null, 2)};\n`,
-);
+const table = JSON.parse(readFileSync(new URL("root-trust.json", import.meta.url), "utf8"));
+const forServers = rootCertificates.map((pem) => {
+  const der = new X509Certificate(pem).raw;
+  // A root that is newer than the table has what Node says of it.
+  const { server = true, email } = table[createHash("sha256").update(der).digest("hex")] ?? {};
+  return { server, email, der: der.toString("base64") };
+});
+const onlyForEmail = Object.values(table)
+  .filter(({ email, der }) => email && !forServers.some((root) => root.der === der))
+  .map(({ email, der }) => ({ email, der }));
+writeRoots("server", forServers);
+writeRoots("email", onlyForEmail);

@@ -10,7 +10,14 @@ import { rsa1024 } from "../crypto/legacy/rsa1024.ts";
 import type { Platform } from "../hal/platform.ts";
 import type { Certificate } from "../x509/certificate.ts";
 import { identifyFile } from "../x509/identify.ts";
-import { type CrlInput, type Pin, REVOCATION_MODES, type TrustOptions, WAIVERS } from "../x509/options.ts";
+import {
+  type CrlInput,
+  type DownloadTls,
+  type Pin,
+  REVOCATION_MODES,
+  type TrustOptions,
+  WAIVERS,
+} from "../x509/options.ts";
 import { readCertificates } from "../x509/read.ts";
 import { readCrls } from "../x509/revocation/crl-stream.ts";
 import { parseOcspResponse } from "../x509/revocation/ocsp-messages.ts";
@@ -31,6 +38,7 @@ export const TRUST_FLAGS = {
   ocsp: { value: "FILE", repeat: true, help: "An OCSP response to use before any download." },
   at: { value: "TIME", help: "Validate as of this time, such as 2030-01-31T12:00:00Z." },
   revocation: { value: "MODE", help: "require, published (the default), prefer or skip." },
+  strict: { help: "Also refuse certificates that break RFC 5280's rules for issuers." },
   offline: { help: "Use only what is given or cached." },
   allow: { value: "LIST", repeat: true, help: "Accept weak algorithms: sha1, md5, dsa, rsa1024." },
   ignore: { value: "LIST", repeat: true, help: `Dangerous. Make warnings of: ${WAIVERS.join(", ")}.` },
@@ -98,12 +106,15 @@ export async function readTrustOptions(platform: Input, flags: FlagValues<typeof
   const settings = {
     at: flags.at === undefined ? undefined : new Date(parseIsoTime(flags.at)),
     revocation: parseChoice("revocation", flags.revocation, REVOCATION_MODES),
+    strict: flags.strict,
     offline: flags.offline,
     allow: parseAllowances(flags.allow),
     dangerouslyIgnore: parseChoices("ignore", flags.ignore, WAIVERS),
     ocspNonce: flags["ocsp-nonce"],
     clockFloor: flags["clock-floor"],
     proxy: flags["http-proxy"] ?? proxyFromEnvironment(platform, "http"),
+    // Loaded only for a certificate that names an https address.
+    https: (async (...args) => (await import("../tls/client.ts")).httpsDownloads(...args)) satisfies DownloadTls,
     fetchTimeoutMs: timeout && timeout * 1000,
   };
   const [crls, ocspResponses]: [CrlInput[], Uint8Array[]] = [[], []];

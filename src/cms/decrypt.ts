@@ -1,11 +1,12 @@
 // Reads EnvelopedData (RFC 5652 §6) and AuthEnvelopedData (RFC 5083).
-import type { BerStream } from "../asn1/ber-stream.ts";
-import type { DerReader } from "../asn1/der-reader.ts";
 import * as der from "../asn1/der-writer.ts";
 import * as tags from "../asn1/tags.ts";
+import type { BerStream } from "../asn1/ber-stream.ts";
+import type { DerReader } from "../asn1/der-reader.ts";
 import { equalBytes, NO_BYTES } from "../base/bytes.ts";
 import type { CancelSignal } from "../base/cancel.ts";
 import { LichenError } from "../base/errors.ts";
+import { refuseStrayOptions } from "../base/options.ts";
 import { chunksOf, type Content } from "../base/streams.ts";
 import { aes128Gcm, aes192Gcm, aes256Gcm } from "../crypto/aead.ts";
 import type { Allowance } from "../crypto/allowance.ts";
@@ -156,6 +157,7 @@ export async function* decrypt(
   message: Content,
   options: DecryptOptions = {},
 ): AsyncGenerator<Uint8Array, void> {
+  refuseStrayOptions("decrypt", options, { takes: "credentials findCredential requireAuthenticated allow" });
   const opened = await openMessage(platform, message, options.signal);
   const { type, ber } = opened;
   try {

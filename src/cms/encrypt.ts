@@ -1,9 +1,10 @@
 // Writes EnvelopedData (RFC 5652 §6) and AuthEnvelopedData (RFC 5083).
-import { type Layer, streamLayers } from "../asn1/ber-stream.ts";
 import * as der from "../asn1/der-writer.ts";
 import * as tags from "../asn1/tags.ts";
+import { type Layer, streamLayers } from "../asn1/ber-stream.ts";
 import type { CancelSignal } from "../base/cancel.ts";
 import { LichenError } from "../base/errors.ts";
+import { refuseStrayOptions } from "../base/options.ts";
 import type { Content } from "../base/streams.ts";
 import { createPacer } from "../base/wait.ts";
 import { type AeadAlgorithm, aes256Gcm } from "../crypto/aead.ts";
@@ -115,6 +116,10 @@ export async function* encrypt(
   content: Content,
   options: EncryptOptions,
 ): AsyncGenerator<Uint8Array, void> {
+  refuseStrayOptions("encrypt", options, {
+    takes: "recipients cipher padding allow",
+    misplaced: { "": "trust roots pins revocation password" },
+  });
   const { recipients, cipher = aes256Gcm, signal } = options;
   if (recipients.length === 0) throw new LichenError("invalid-argument", "Give at least one recipient.");
   for (const distrusted of await storedCertificates(platform, "disallowed")) {

@@ -1,22 +1,23 @@
 // Writes SignedData (RFC 5652 §5).
-import { encodeLayers, type Layer, streamLayers } from "../asn1/ber-stream.ts";
-import { DerReader } from "../asn1/der-reader.ts";
 import * as der from "../asn1/der-writer.ts";
 import * as tags from "../asn1/tags.ts";
+import * as oids from "../crypto/oids.ts";
+import * as attributes from "./attributes.ts";
+import { encodeLayers, type Layer, streamLayers } from "../asn1/ber-stream.ts";
+import { DerReader } from "../asn1/der-reader.ts";
 import type { CancelSignal } from "../base/cancel.ts";
 import { LichenError } from "../base/errors.ts";
+import { refuseStrayOptions } from "../base/options.ts";
 import { RELEASE_TIME } from "../base/release.ts";
 import type { Content } from "../base/streams.ts";
 import type { Allowance } from "../crypto/allowance.ts";
 import { encodeHashAlgorithm, encodeSignatureAlgorithm } from "../crypto/encoding.ts";
 import { type HashAlgorithm, type SecretPlatform, sha512 } from "../crypto/hashes.ts";
-import * as oids from "../crypto/oids.ts";
 import { signatureAlgorithmFor, type SigningChoices } from "../crypto/private-key.ts";
 import { checkKeyStrength, type SignatureAlgorithm, signatureHash } from "../crypto/signature.ts";
 import type { Certificate } from "../x509/certificate.ts";
 import { leafOf } from "../x509/chain.ts";
 import type { Credential } from "../x509/credential.ts";
-import * as attributes from "./attributes.ts";
 import { encodeCertificateId } from "./certificate-id.ts";
 import { ContentDigests } from "./digests.ts";
 import { CONTENT_TYPES, contentInfoLayers, paced } from "./message.ts";
@@ -113,6 +114,7 @@ export async function* sign(
   content: Content,
   options: SignOptions,
 ): AsyncGenerator<Uint8Array, void> {
+  refuseStrayOptions("sign", options, { takes: "signers detached hash pss allow" });
   const { signers, contentType = CONTENT_TYPES.data, crls = [] } = options;
   if (signers.length === 0) throw new LichenError("invalid-argument", "Give at least one signer.");
   checkAttributes(options.attributes ?? []);

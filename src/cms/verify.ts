@@ -6,10 +6,10 @@ import { writeRange } from "../files/operations.ts";
 import { replaceFile } from "../files/replace.ts";
 import { Certificate } from "../x509/certificate.ts";
 import { orderChain } from "../x509/chain.ts";
+import { flattenTrust } from "../x509/option-checks.ts";
 import type { ValidateOptions, ValidationPlatform, Validator } from "../x509/options.ts";
 import { inheritsParameters, workingKey } from "../x509/path/checks.ts";
 import type { ValidationResult } from "../x509/result.ts";
-import { checkOptions } from "../x509/run.ts";
 import { storedCertificates } from "../x509/store/entries.ts";
 import { validate } from "../x509/validate.ts";
 import { type Attribute, onlyValue, SIGNING_TIME } from "./attributes.ts";
@@ -55,6 +55,8 @@ export interface VerifyResult {
   readonly certificates: readonly Certificate[];
   readonly crls: readonly Uint8Array[];
 }
+
+export const VERIFY_OPTIONS = "validator content contentType useEmbeddedCrls findCertificate";
 
 /** A renewed certificate has the old one's key and key identifier, so a few are validated. */
 const MAX_CANDIDATES = 3;
@@ -102,7 +104,8 @@ async function checkSigner(
   info: SignerInfo,
   options: VerifyOptions,
 ): Promise<SignerResult> {
-  const { validator = validate, keyUsage = ["digitalSignature", "nonRepudiation"], roots = [], pins = [] } = options;
+  const { validator = validate, ...wanted } = options;
+  const { keyUsage = ["digitalSignature", "nonRepudiation"], roots = [], pins = [] } = options;
   const intermediates = [...data.certificates, ...(options.intermediates ?? [])];
   const known = [...intermediates, ...roots, ...pins.filter((pin) => pin instanceof Certificate)];
   const crls = [...(options.crls ?? []), ...(options.useEmbeddedCrls ? data.crls : [])];
@@ -124,7 +127,7 @@ async function checkSigner(
     const offline = problemsAtOnce?.length ? true : options.offline;
     const validation = options.dangerouslySkipCertificates
       ? undefined
-      : await validator(platform, certificate, { ...options, intermediates, keyUsage, crls, offline });
+      : await validator(platform, certificate, { ...wanted, intermediates, keyUsage, crls, offline });
     const issuers = validation?.chain.slice(1).map((link) => link.certificate);
     const signatureProblems = problemsAtOnce ?? problemsWith(certificate, issuers);
     const valid =
@@ -141,9 +144,9 @@ async function checkSigner(
 export async function verify(
   platform: ValidationPlatform,
   message: Content,
-  options: VerifyOptions = {},
+  asked: VerifyOptions = {},
 ): Promise<VerifyResult> {
-  checkOptions(options);
+  const options = flattenTrust("verify", asked, VERIFY_OPTIONS);
   const data = await readSignedData(platform, message, options);
   const { type: contentType, certificates, crls } = data;
   const pace = createPacer(platform.clock, options.signal);

@@ -1,8 +1,10 @@
-import { readSequence } from "../asn1/der-reader.ts";
 import * as der from "../asn1/der-writer.ts";
-import { type PemBlock, readPem, readUnarmored, writePem } from "../asn1/pem.ts";
 import * as tags from "../asn1/tags.ts";
+import * as pbe from "./password-encryption.ts";
+import { readSequence } from "../asn1/der-reader.ts";
+import { type PemBlock, readPem, readUnarmored, writePem } from "../asn1/pem.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
+import { refuseStrayOptions } from "../base/options.ts";
 import { decodeTextFile, encodeLatin1 } from "../base/text.ts";
 import { writeFile } from "../files/operations.ts";
 import { replaceFile } from "../files/replace.ts";
@@ -12,7 +14,6 @@ import type { SecretPlatform } from "./hashes.ts";
 import { createPrivateKey } from "./key-pair.ts";
 import { asDer, parseKeySecret, shapeOf } from "./key-reader.ts";
 import { encodePkcs8, encodeTraditional } from "./key-writer.ts";
-import * as pbe from "./password-encryption.ts";
 import { type KeySecret, type PrivateKey, secretOf } from "./private-key.ts";
 import { describeKey, parsePublicKey, type PublicKey } from "./public-key.ts";
 
@@ -149,6 +150,7 @@ export async function encodePrivateKey(
   key: PrivateKey,
   options: WriteKeyOptions = {},
 ): Promise<Uint8Array> {
+  refuseStrayOptions("encodePrivateKey", options, { takes: "password scheme iterations" });
   const [label, bytes] = await encodeLabelled(platform, key, options);
   return options.encoding === "der" ? bytes : encodeLatin1(writePem(label, bytes));
 }

@@ -3,6 +3,7 @@ import { parseAddress } from "../base/address.ts";
 import { NO_BYTES } from "../base/bytes.ts";
 import { type CancelSignal, createCanceller, onCancel } from "../base/cancel.ts";
 import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
+import { refuseStrayOptions } from "../base/options.ts";
 import { closedError, type Duplex, readAll, writeAll } from "../base/streams.ts";
 import { decodeLatin1, encodeLatin1, quote } from "../base/text.ts";
 import { withDeadline } from "../base/wait.ts";
@@ -80,6 +81,7 @@ function startSession(platform: Host, line: Duplex, session: number, options: Li
 
 /** Serves one device after another on `line`, and closes it. Resolves when cancelled, and rejects if the line fails. */
 export async function serveGateway(platform: Host, line: Duplex, options: GatewayOptions): Promise<void> {
+  refuseStrayOptions("serveGateway", options, { takes: "allow maxConnections", misplaced: { "": "deny" } });
   const { maxConnections = 32, onConnect, signal } = options;
   const isAllowed = parseAllowList(options.allow);
   const connect: Connect = async (text, openCount, abandoned) => {

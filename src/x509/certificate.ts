@@ -1,14 +1,26 @@
-import { DerReader, readSequence } from "../asn1/der-reader.ts";
 import * as tags from "../asn1/tags.ts";
+import { DerReader, readSequence } from "../asn1/der-reader.ts";
 import { equalBytes, toHex } from "../base/bytes.ts";
 import { isLichenError } from "../base/errors.ts";
 import { samePublicKey } from "../crypto/encoding.ts";
 import { digest, sha256 } from "../crypto/hashes.ts";
 import { parsePublicKey, type PublicKey } from "../crypto/public-key.ts";
-import { type Extension, readOptionalExtensions } from "./extensions.ts";
+import {
+  type Extension,
+  type ExtensionFaults,
+  ExtensionSet,
+  readLeniently,
+  readOptionalExtensions,
+} from "./extensions.ts";
 import { EMAIL_ATTRIBUTE, Name } from "./name.ts";
 import { type Profile, readProfile } from "./profile.ts";
 import { readSignature, type Signature } from "./signed.ts";
+
+/** What Mozilla trusts a root for: true, or only for leaves that begin by this time. */
+export interface RootTrust {
+  readonly server?: true | string;
+  readonly email?: true | string;
+}
 
 /**
  * An X.509 certificate (RFC 5280 §4.1). Holding one says nothing about trusting it.
@@ -29,11 +41,16 @@ export class Certificate {
   readonly serial: Uint8Array;
   /** @internal */
   readonly signed: Signature & { readonly message: Uint8Array };
+  /** @internal Only a built-in root has it. */
+  declare readonly rootTrust?: RootTrust;
+  /** @internal The DER of the two times. */
+  readonly validity: Uint8Array;
+  /** @internal */
+  readonly hasUniqueIds: boolean;
   private readonly innerAlgorithm: Uint8Array;
   private readonly serialElement: Uint8Array;
-  private readonly hasUniqueIds: boolean;
   private readonly extensionsField: Uint8Array;
-  private decoded?: { readonly profile: Profile; readonly defect?: string };
+  private decoded?: { readonly profile: Profile; readonly defect?: string; readonly oddity?: string };
   private key?: PublicKey;
 
   constructor(der: Uint8Array) {
@@ -50,6 +67,7 @@ export class Certificate {
     this.innerAlgorithm = body.element(tags.SEQUENCE);
     this.issuer = new Name(body.element(tags.SEQUENCE));
     const validity = body.sequence();
+    this.validity = message.subarray(validity.offset, validity.end);
     this.notBefore = new Date(validity.time());
     this.notAfter = new Date(validity.only(() => validity.time()));
     this.subject = new Name(body.element(tags.SEQUENCE));
@@ -92,7 +110,7 @@ export class Certificate {
 
   /** All of them, undecoded. Throws `malformed` if the list is. */
   get extensions(): Extension[] {
-    return new DerReader(this.extensionsField, "certificate").only((field) => readOptionalExtensions(field, 3));
+    return this.readExtensions(() => {});
   }
 
   /** @internal Issuer and subject are the same, as in a root or a key rollover. */
@@ -100,7 +118,7 @@ export class Certificate {
     return this.subject.key === this.issuer.key;
   }
 
-  /** @internal Decoded on first use, since most certificates of a bundle are never used. Empty if there is a defect. */
+  /** @internal Decoded on first use, since most certificates of a bundle are never used. It lacks what has a defect. */
   get profile(): Profile {
     return this.decode().profile;
   }
@@ -108,6 +126,11 @@ export class Certificate {
   /** @internal */
   get defect(): string | undefined {
     return this.decode().defect;
+  }
+
+  /** @internal A harmless fault of encoding, which only a strict validation refuses. */
+  get oddity(): string | undefined {
+    return this.decode().oddity;
   }
 
   equals(other: Certificate): boolean {
@@ -119,24 +142,35 @@ export class Certificate {
     return { subject, issuer, serialNumber, notBefore, notAfter, sha256 };
   }
 
+  private readExtensions(onOddity: (message: string) => void): Extension[] {
+    return readLeniently(this.extensionsField, "certificate", (field) => readOptionalExtensions(field, 3), onOddity);
+  }
+
+  private checkOutline(extensions: readonly Extension[]): void {
+    const reader = new DerReader(this.serialElement, "certificate");
+    reader.integerBytes();
+    if (this.version > 3) throw reader.malformed(`there is no version ${this.version}`);
+    if (this.version < 3 && extensions.length > 0) throw reader.malformed("only version 3 can have extensions");
+    if (this.version < 2 && this.hasUniqueIds) throw reader.malformed("version 1 cannot have unique identifiers");
+    // §4.1.2.4.
+    if (this.issuer.key === "") throw reader.malformed("its issuer has no name");
+    // §4.1.1.2: the outer identifier is not signed, so it must repeat the inner one.
+    if (!equalBytes(this.innerAlgorithm, this.signed.algorithm)) throw reader.malformed("it names two algorithms");
+  }
+
   private decode(): NonNullable<Certificate["decoded"]> {
     if (this.decoded) return this.decoded;
+    const faults: ExtensionFaults = {};
+    let set = new ExtensionSet([]);
     try {
-      const reader = new DerReader(this.serialElement, "certificate");
-      const { extensions } = this;
-      reader.integerBytes();
-      if (this.version > 3) throw reader.malformed(`there is no version ${this.version}`);
-      if (this.version < 3 && extensions.length > 0) throw reader.malformed("only version 3 can have extensions");
-      if (this.version < 2 && this.hasUniqueIds) throw reader.malformed("version 1 cannot have unique identifiers");
-      // §4.1.2.4.
-      if (this.issuer.key === "") throw reader.malformed("its issuer has no name");
-      // §4.1.1.2: the outer identifier is not signed, so it must repeat the inner one.
-      if (!equalBytes(this.innerAlgorithm, this.signed.algorithm)) throw reader.malformed("it names two algorithms");
-      return (this.decoded = { profile: readProfile(extensions, this.issuer) });
+      const extensions = this.readExtensions((message) => (faults.oddity = message));
+      set = new ExtensionSet(extensions, faults);
+      this.checkOutline(extensions);
     } catch (error) {
       if (!isLichenError(error)) throw error;
-      return (this.decoded = { profile: readProfile([], this.issuer), defect: error.message });
+      faults.defect = error.message;
     }
+    return (this.decoded = { profile: readProfile(set, this.issuer), ...faults });
   }
 }
 

@@ -1,8 +1,7 @@
-import type { DerReader } from "../asn1/der-reader.ts";
 import * as der from "../asn1/der-writer.ts";
-import { readSequence } from "../asn1/der-reader.ts";
 import * as tags from "../asn1/tags.ts";
-import { directoryName, type GeneralName, readGeneralNames } from "./general-name.ts";
+import { type DerReader, readSequence } from "../asn1/der-reader.ts";
+import { directoryName, type GeneralName, readGeneralName, readGeneralNames } from "./general-name.ts";
 import { Name } from "./name.ts";
 
 /** Every ReasonFlags bit but the unused first (RFC 5280 §4.2.1.13). */
@@ -19,7 +18,7 @@ export interface DistributionPoint {
 
 /** Reads the inside of a DistributionPointName. A relative name is appended to each of `crlIssuer`. */
 export function readPointNames(reader: DerReader, crlIssuer: readonly GeneralName[]): GeneralName[] {
-  if (reader.peekTag() === tags.constructed(0)) return readGeneralNames(reader, tags.constructed(0));
+  if (reader.peekTag() === tags.constructed(0)) return reader.enter(tags.constructed(0)).repeat(readGeneralName);
   const last = der.element(tags.SET, reader.content(tags.constructed(1)));
   return crlIssuer.flatMap(({ type, value }) => {
     if (type !== "directory") return [];

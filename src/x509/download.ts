@@ -1,4 +1,4 @@
-// Downloads from addresses that certificates name. Those are unverified input, so each is plain HTTP, and bounded.
+// Downloads from addresses that certificates name. Those are unverified input, so each is bounded.
 import { throwIfCancelled } from "../base/cancel.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
 import { collect, limitSize } from "../base/streams.ts";
@@ -8,6 +8,7 @@ import type { Network } from "../hal/network.ts";
 import { createHttpClient, type HttpRequestOptions } from "../http/client.ts";
 import { parseUrl } from "../http/url.ts";
 import { type Cache, openCache } from "./cache/cache.ts";
+import type { DownloadTls } from "./options.ts";
 import type { Run } from "./run.ts";
 
 const MAX_DOWNLOADS = 24;
@@ -16,6 +17,16 @@ const MAX_SMALL_BYTES = 128 * 1024;
 const STALL_MS = 10 * SECOND;
 /** Enough for 800 KB over a line of 9600 baud. */
 const LARGE_DOWNLOAD_MS = 15 * MINUTE;
+
+export type RequestHeaders = Readonly<Record<string, string>>;
+
+/** RFC 5019 §6.2: only after an expired answer, which a cache on the way may have kept too long. */
+export const PAST_HTTP_CACHES: RequestHeaders = { "Cache-Control": "no-cache", Pragma: "no-cache" };
+
+export interface Downloaded {
+  readonly bytes: Uint8Array;
+  readonly headers: ReadonlyMap<string, string>;
+}
 
 type Request = Pick<HttpRequestOptions, "method" | "headers" | "body">;
 
@@ -35,14 +46,19 @@ export function cacheOf({ platform, options: { maxCacheBytes } }: Run, kind: "cr
   return openCache(platform, kind, { maxBytes: kind === "crl" || maxCacheBytes === 0 ? maxCacheBytes : undefined });
 }
 
+const refuseHttps: DownloadTls = async (_, transport) => {
+  await transport.close();
+  throw new LichenError("unsupported", "An https address needs the option https: httpsDownloads, from lichen/tls.");
+};
+
 /** Hands the body to `consume`, and closes the connection afterwards. */
 export async function download<T>(
   run: Run,
   url: string,
   { maxBytes, timeoutMs = LARGE_DOWNLOAD_MS, ...request }: Request & Bounds,
-  consume: (body: AsyncIterable<Uint8Array>) => Promise<T>,
+  consume: (body: AsyncIterable<Uint8Array>, headers: Downloaded["headers"]) => Promise<T>,
 ): Promise<T> {
-  const { offline, proxy, signal, fetchTimeoutMs = STALL_MS } = run.options;
+  const { offline, proxy, https, signal, fetchTimeoutMs = STALL_MS } = run.options;
   if (offline) throw new LichenError("unavailable", "Nothing current is cached, and this check is offline.");
   if (++run.downloads > MAX_DOWNLOADS) {
     throw new LichenError("limit-exceeded", `A validation makes at most ${MAX_DOWNLOADS} downloads.`);
@@ -50,6 +66,7 @@ export async function download<T>(
   const client = createHttpClient(run.platform, {
     proxy: typeof proxy === "function" ? proxy(parseUrl(url).host) : proxy,
     maxRedirects: MAX_REDIRECTS,
+    secure: (transport, host, stop) => (https ?? refuseHttps)(run.platform, transport, { host, signal: stop }),
   });
   // Closing the client at the deadline fails the read, so `consume` is never left running.
   let isLate = false;
@@ -58,9 +75,9 @@ export async function download<T>(
     void client.close();
   });
   try {
-    const { status, body } = await client.request(url, { ...request, signal, timeoutMs: fetchTimeoutMs });
+    const { status, headers, body } = await client.request(url, { ...request, signal, timeoutMs: fetchTimeoutMs });
     if (status !== 200) throw new LichenError("refused-by-peer", `The server answered with HTTP status ${status}.`);
-    return await consume(limitSize(body, maxBytes, "The download"));
+    return await consume(limitSize(body, maxBytes, "The download"), headers);
   } catch (error) {
     throw isLate ? new LichenError("timeout", `The download took more than ${timeoutMs / SECOND} s.`) : error;
   } finally {
@@ -69,9 +86,12 @@ export async function download<T>(
   }
 }
 
-export function downloadSmall(run: Run, url: string, request: Request = {}): Promise<Uint8Array> {
+export function downloadSmall(run: Run, url: string, request: Request = {}): Promise<Downloaded> {
   const bounds = { maxBytes: MAX_SMALL_BYTES, timeoutMs: 2 * (run.options.fetchTimeoutMs ?? STALL_MS) };
-  return download(run, url, { ...request, ...bounds }, (body) => collect(body, Infinity));
+  return download(run, url, { ...request, ...bounds }, async (body, headers) => ({
+    bytes: await collect(body, Infinity),
+    headers,
+  }));
 }
 
 /** The downloads under way on each network. An entry lives only as long as its download. */

@@ -1,6 +1,8 @@
 // The extension list that certificates, CRLs and OCSP messages share (RFC 5280 §4.1.2.9).
-import { DerReader } from "../asn1/der-reader.ts";
 import * as tags from "../asn1/tags.ts";
+import { normalizeBer } from "../asn1/ber.ts";
+import { DerReader } from "../asn1/der-reader.ts";
+import { isLichenError } from "../base/errors.ts";
 
 export const EXTENSION = {
   subjectKeyId: "2.5.29.14",
@@ -34,6 +36,12 @@ export interface Extension {
   readonly value: Uint8Array;
 }
 
+/** For messages: "extension 2.5.29.15 (keyUsage)". */
+export function labelOf({ oid }: Pick<Extension, "oid">): string {
+  const name = Object.entries(EXTENSION).find(([, known]) => known === oid)?.[0];
+  return name ? `extension ${oid} (${name})` : `extension ${oid}`;
+}
+
 /** Reads `SEQUENCE OF Extension`. */
 export function readExtensions(reader: DerReader): Extension[] {
   return reader.sequence().repeat((list) => {
@@ -53,37 +61,79 @@ export function readOptionalExtensions(reader: DerReader, number: number): Exten
   return reader.optional(tags.constructed(number))?.only(readExtensions) ?? [];
 }
 
+/** Reads DER, or failing that the BER that OpenSSL and GnuTLS take for it: other lengths and booleans, or a tail. */
+export function readLeniently<T>(
+  bytes: Uint8Array,
+  what: string,
+  read: (reader: DerReader) => T,
+  onOddity: (message: string) => void,
+): T {
+  try {
+    return new DerReader(bytes, what).only(read);
+  } catch (error) {
+    if (!isLichenError(error)) throw error;
+    try {
+      const value = new DerReader(normalizeBer(bytes, what, { booleans: true }), what).only(read);
+      onOddity(error.message);
+      return value;
+    } catch {
+      throw error;
+    }
+  }
+}
+
+/** The first fault of each kind in a certificate. */
+export interface ExtensionFaults {
+  defect?: string;
+  oddity?: string;
+}
+
 /** Hands out extensions and remembers which: a critical one that nobody took is one that nobody obeys. */
 export class ExtensionSet {
   /** In all the lists that were taken. They share one limit. */
-  itemCount = 0;
+  itemCount: number;
+  /** The OIDs of those that were passed over as unreadable. */
+  readonly unreadable: string[] = [];
   private readonly untaken = new Map<string, Extension>();
+  private readonly faults?: ExtensionFaults;
 
-  constructor(extensions: readonly Extension[]) {
+  /** With `faults`, a bad extension is noted there and counts as absent. Without, it throws. */
+  constructor(extensions: readonly Extension[], faults?: ExtensionFaults) {
+    this.faults = faults;
+    this.itemCount = extensions.length;
     for (const extension of extensions) {
-      if (this.untaken.has(extension.oid)) throw this.readerOf(extension).malformed("it appears twice");
+      if (this.untaken.has(extension.oid))
+        throw new DerReader(extension.value, labelOf(extension)).malformed("it appears twice");
       this.untaken.set(extension.oid, extension);
     }
   }
 
-  take<T>(oid: string, read: (reader: DerReader) => T): T | undefined {
+  /** One that `restrictsNothing` is only an oddity if it cannot be read, unless it is critical. */
+  take<T>(oid: string, read: (reader: DerReader) => T, restrictsNothing = false): T | undefined {
+    const { faults } = this;
     const extension = this.untaken.get(oid);
     this.untaken.delete(oid);
     if (!extension) return undefined;
-    const reader = this.readerOf(extension);
-    reader.count(this.itemCount);
-    const value = reader.only(read);
-    this.itemCount = reader.count(0);
-    return value;
+    const readCounting = (reader: DerReader): T => {
+      reader.count(this.itemCount);
+      const value = read(reader);
+      this.itemCount = reader.count(0);
+      return value;
+    };
+    if (!faults) return new DerReader(extension.value, labelOf(extension)).only(readCounting);
+    try {
+      return readLeniently(extension.value, labelOf(extension), readCounting, (message) => (faults.oddity ??= message));
+    } catch (error) {
+      if (!isLichenError(error)) throw error;
+      faults[restrictsNothing && !extension.critical ? "oddity" : "defect"] ??= error.message;
+      this.unreadable.push(oid);
+      return undefined;
+    }
   }
 
   /** The OIDs of the critical extensions that are left. */
   unknownCritical(): string[] {
     return [...this.untaken.values()].filter(({ critical }) => critical).map(({ oid }) => oid);
-  }
-
-  private readerOf({ oid, value }: Extension): DerReader {
-    return new DerReader(value, `extension ${oid}`);
   }
 }
 

@@ -52,9 +52,9 @@ export function shareAName(some: readonly GeneralName[], others: readonly Genera
   return others.some((name) => keys.has(keyOf(name)));
 }
 
-/** The plain HTTP addresses among `names`. HTTPS would need a validation of its own (RFC 5280 §8). */
+/** The http and https addresses among `names`. */
 export function httpUrls(names: readonly GeneralName[]): string[] {
-  return names.flatMap((name) => (name.type === "uri" && /^http:\/\//i.test(name.value) ? [name.value] : []));
+  return names.flatMap((name) => (name.type === "uri" && /^https?:\/\//i.test(name.value) ? [name.value] : []));
 }
 
 /** Safe to print. */

@@ -6,6 +6,7 @@ export type { Extension } from "./extensions.ts";
 export type { Name, NameAttribute } from "./name.ts";
 export type {
   CrlInput,
+  DownloadTls,
   Pin,
   Purpose,
   RevocationMode,

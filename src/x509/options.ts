@@ -1,5 +1,5 @@
 import type { CancelSignal } from "../base/cancel.ts";
-import type { Content } from "../base/streams.ts";
+import type { Content, Duplex } from "../base/streams.ts";
 import type { Allowance } from "../crypto/allowance.ts";
 import type { Platform } from "../hal/platform.ts";
 import type { Certificate } from "./certificate.ts";
@@ -35,6 +35,13 @@ export type Pin = Certificate | { readonly certificateSha256: string } | { reado
 /** One or more CRLs in DER or PEM. For a large one, give a function that streams it: it may be called several times. */
 export type CrlInput = Uint8Array | (() => Content);
 
+/** Starts TLS for the download of something that is signed. */
+export type DownloadTls = (
+  platform: ValidationPlatform,
+  transport: Duplex,
+  options: { readonly host: string; readonly signal?: CancelSignal },
+) => Promise<Duplex>;
+
 /** Whom to trust, and how hard to look. They mean the same wherever a certificate is validated. */
 export interface TrustOptions {
   /** Replaces the built-in roots and the `root` store. A root need not be self-signed. */
@@ -56,6 +63,8 @@ export interface TrustOptions {
   readonly atOrAfter?: Date;
   /** Weak algorithms to accept, from `lichen/legacy`. */
   readonly allow?: readonly Allowance[];
+  /** Also refuse a certificate that breaks a rule which RFC 5280 §4 puts on its issuer. Old private CAs often do. */
+  readonly strict?: boolean;
   /** The most intermediates that are not self-issued. The default is 10. */
   readonly maxDepth?: number;
 
@@ -82,11 +91,13 @@ export interface TrustOptions {
   readonly fetchIssuers?: boolean;
   /** An HTTP proxy's URL, or a function that chooses one for a host. */
   readonly proxy?: string | ((host: string) => string | undefined);
+  /** `httpsDownloads`, from `lichen/tls`, reaches https addresses too. A TLS client has it by default. */
+  readonly https?: DownloadTls;
   /** How long a download may stall. The default is 10 s. */
   readonly fetchTimeoutMs?: number;
   /** The default is 128 MiB. */
   readonly maxCrlBytes?: number;
-  /** The CRL cache's quota, 64 MiB by default. With 0, nothing is written to any cache. */
+  /** The CRL cache's quota, 64 MiB by default. With 0, nothing is written but a revocation that was seen. */
   readonly maxCacheBytes?: number;
 
   /** Each turns one kind of problem into a warning. */
@@ -94,6 +105,8 @@ export interface TrustOptions {
 }
 
 export interface ValidateOptions extends TrustOptions {
+  /** The same as giving its options here. So one value serves wherever a certificate is checked. */
+  readonly trust?: TrustOptions;
   /** A host name or an IP address that the leaf must be for. */
   readonly host?: string;
   readonly email?: string;

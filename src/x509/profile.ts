@@ -1,9 +1,9 @@
 // What a certificate's extensions say (RFC 5280 §4.2).
-import type { DerReader } from "../asn1/der-reader.ts";
 import * as tags from "../asn1/tags.ts";
+import type { DerReader } from "../asn1/der-reader.ts";
 import { type DistributionPoint, readDistributionPoints } from "./distribution-point.ts";
-import { type Extension, EXTENSION, ExtensionSet, readAuthorityKeyId } from "./extensions.ts";
-import { type GeneralName, readGeneralName, readGeneralNames } from "./general-name.ts";
+import { EXTENSION, ExtensionSet, readAuthorityKeyId } from "./extensions.ts";
+import { type GeneralName, readGeneralName } from "./general-name.ts";
 import type { Name } from "./name.ts";
 
 /** In the order of their bits (RFC 5280 §4.2.1.3). */
@@ -60,12 +60,14 @@ export interface Profile {
   readonly issuerLocations: readonly GeneralName[];
   readonly ocspNoCheck: boolean;
   readonly unknownCritical: readonly string[];
+  /** The OIDs of the extensions that could not be read. */
+  readonly unreadable: readonly string[];
   /** In all its lists: a measure of the memory that it takes. */
   readonly itemCount: number;
 }
 
 function optionalCount(reader: DerReader, tag: number): number | undefined {
-  return reader.peekTag() === tag ? reader.smallUnsigned(tag) : undefined;
+  return reader.peekTag() === tag ? Number(reader.unsigned(tag)) : undefined;
 }
 
 function readBasicConstraints(reader: DerReader): Profile["basicConstraints"] {
@@ -105,12 +107,17 @@ function readPolicyConstraints(reader: DerReader): Pick<Profile, "requireExplici
   }));
 }
 
-export function readProfile(list: readonly Extension[], issuer: Name): Profile {
-  const extensions = new ExtensionSet(list);
+export function readProfile(extensions: ExtensionSet, issuer: Name): Profile {
   const takeList = <T>(oid: string, readItem: (item: DerReader) => T): T[] =>
-    extensions.take(oid, (reader) => reader.sequence().repeat((items) => readItem(items.sequence()))) ?? [];
+    extensions.take(
+      oid,
+      (reader) => reader.sequence().repeat((items) => readItem(items.sequence())),
+      oid !== EXTENSION.policyMappings,
+    ) ?? [];
   const takePoints = (oid: string): DistributionPoint[] =>
-    extensions.take(oid, (reader) => readDistributionPoints(reader, issuer)) ?? [];
+    extensions.take(oid, (reader) => readDistributionPoints(reader, issuer), oid === EXTENSION.freshestCrl) ?? [];
+  const takeNames = (oid: string): GeneralName[] =>
+    extensions.take(oid, (reader) => reader.sequence().repeat(readGeneralName)) ?? [];
   const access = takeList(EXTENSION.authorityInfoAccess, (item) => ({
     how: item.oid(),
     at: item.only(readGeneralName),
@@ -123,9 +130,8 @@ export function readProfile(list: readonly Extension[], issuer: Name): Profile {
     basicConstraints: extensions.take(EXTENSION.basicConstraints, readBasicConstraints),
     keyUsage: extensions.take(EXTENSION.keyUsage, readKeyUsage),
     extendedUsage: extensions.take(EXTENSION.extendedKeyUsage, (reader) => reader.sequence().repeat((id) => id.oid())),
-    altNames: extensions.take(EXTENSION.subjectAltName, readGeneralNames) ?? [],
-    issuerAltNames:
-      extensions.take(EXTENSION.issuerAltName, (reader) => reader.sequence().repeat(readGeneralName)) ?? [],
+    altNames: takeNames(EXTENSION.subjectAltName),
+    issuerAltNames: takeNames(EXTENSION.issuerAltName),
     nameConstraints: extensions.take(EXTENSION.nameConstraints, readNameConstraints),
     // Qualifiers are text for people, and change no verdict (§4.2.1.4).
     policies: takeList(EXTENSION.certificatePolicies, (item) => item.oid()),
@@ -140,7 +146,8 @@ export function readProfile(list: readonly Extension[], issuer: Name): Profile {
     issuerLocations: locations(ACCESS_METHODS.issuer),
     ocspNoCheck: extensions.take(EXTENSION.ocspNoCheck, (reader) => reader.rest()) !== undefined,
     unknownCritical: extensions.unknownCritical(),
-    itemCount: extensions.itemCount + list.length,
+    itemCount: extensions.itemCount,
+    unreadable: extensions.unreadable,
   };
 }
 

@@ -17,6 +17,7 @@ export type ProblemCode =
   | "unsupported-algorithm"
   | "malformed"
   | "unknown-critical-extension"
+  | "nonconforming"
   // What the CAs allowed.
   | "not-a-ca"
   | "path-too-long"

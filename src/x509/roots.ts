@@ -1,10 +1,17 @@
-// Mozilla's roots, which the build takes from Node.
-import { decodeBase64, encodeBase64 } from "../base/base64.ts";
-import { Certificate } from "./certificate.ts";
-import type { CertificateIndex } from "./pool.ts";
-import { ROOTS } from "./roots.generated.ts";
+// Mozilla's roots, with what each is trusted for.
 
-const parse = (base64: string): Certificate => new Certificate(decodeBase64(base64));
+import { decodeBase64, encodeBase64 } from "../base/base64.ts";
+import { Certificate, type RootTrust } from "./certificate.ts";
+import { ROOTS as EMAIL_ROOTS } from "./email-roots.generated.ts";
+import type { CertificateIndex } from "./pool.ts";
+import { ROOTS as SERVER_ROOTS } from "./server-roots.generated.ts";
+
+/** By the base64 of their subject's DER. */
+export type RootList = Readonly<Record<string, readonly (RootTrust & { readonly der: string })[]>>;
+
+function parse({ der, ...rootTrust }: RootList[string][number]): Certificate {
+  return Object.assign(new Certificate(decodeBase64(der)), { rootTrust });
+}
 
 /** Parses only the roots that are asked for. Public CAs must copy an issuer's name byte for byte, so that is the key. */
 export function indexBuiltInRoots(): CertificateIndex {
@@ -12,13 +19,19 @@ export function indexBuiltInRoots(): CertificateIndex {
   return {
     withSubject(name) {
       const subject = encodeBase64(name.der);
-      if (!parsed.has(subject)) parsed.set(subject, ROOTS[subject]?.map(parse) ?? []);
-      return parsed.get(subject)!;
+      const roots =
+        parsed.get(subject) ?? [SERVER_ROOTS, EMAIL_ROOTS].flatMap((list) => list[subject] ?? []).map(parse);
+      parsed.set(subject, roots);
+      return roots;
     },
   };
 }
 
-/** All of them, for a caller who wants to trust these and more. It is slow on a device. */
-export function builtInRoots(): Certificate[] {
-  return Object.values(ROOTS).flat().map(parse);
+/**
+ * Those for one purpose, "server" by default, for a caller who wants to trust these and more. Each keeps its purposes
+ * and dates. It is slow on a device.
+ */
+export function builtInRoots({ purpose = "server" }: { readonly purpose?: "server" | "email" } = {}): Certificate[] {
+  const all = [...Object.values(SERVER_ROOTS), ...Object.values(EMAIL_ROOTS)].flat();
+  return all.filter((root) => root[purpose]).map(parse);
 }

@@ -1,15 +1,13 @@
 // The state of one validation: its time, its work budget, and the signatures already checked.
-import { isOid } from "../asn1/der-writer.ts";
 import { equalBytes, NO_BYTES } from "../base/bytes.ts";
 import { throwIfCancelled } from "../base/cancel.ts";
-import { isLichenError, LichenError } from "../base/errors.ts";
+import { isLichenError } from "../base/errors.ts";
 import { RELEASE_TIME } from "../base/release.ts";
-import { quote } from "../base/text.ts";
 import { createPacer } from "../base/wait.ts";
 import type { PublicKey } from "../crypto/public-key.ts";
 import { parseSignatureAlgorithm, verifySignature } from "../crypto/signature.ts";
 import type { Certificate } from "./certificate.ts";
-import { PURPOSES, REVOCATION_MODES, type ValidateOptions, type ValidationPlatform, WAIVERS } from "./options.ts";
+import type { ValidateOptions, ValidationPlatform } from "./options.ts";
 import type { CertificateIndex, Pool } from "./pool.ts";
 import type { ProblemCode } from "./result.ts";
 import type { Signed } from "./signed.ts";
@@ -38,25 +36,6 @@ export function faultOf(error: unknown): Fault {
   return { code, reason: error.message };
 }
 
-/** A misspelt option must not quietly mean less checking. */
-export function checkOptions(options: ValidateOptions): void {
-  const check = (name: string, values: readonly unknown[], isValid: (value: never) => boolean): void => {
-    for (const value of values) {
-      if (value === undefined || isValid(value as never)) continue;
-      throw new LichenError("invalid-argument", `The option ${name} cannot be ${quote(`${value as string}`)}.`);
-    }
-  };
-  check("purpose", [options.purpose], (value) => PURPOSES.includes(value));
-  check("revocation", [options.revocation], (value) => REVOCATION_MODES.includes(value));
-  check("dangerouslyIgnore", options.dangerouslyIgnore ?? [], (value) => WAIVERS.includes(value));
-  check("policies", options.policies ?? [], isOid);
-  for (const name of ["at", "atOrAfter"] as const)
-    check(name, [options[name]], (value: Date) => value instanceof Date && !isNaN(value.getTime()));
-  check("maxDepth", [options.maxDepth], (value: number) => value >= 0 && value === Math.floor(value));
-  check("host", [options.host], (value) => typeof value === "string" && value !== "");
-  check("email", [options.email], (value) => /.@./.test(value));
-}
-
 export class Run {
   readonly platform: ValidationPlatform;
   readonly options: ValidateOptions;
@@ -64,6 +43,8 @@ export class Run {
   readonly time: number;
   /** What ended before this has expired. No true clock is earlier than this release. */
   readonly expiryTime: number;
+  /** The caller asks about a time of their own choice, and not about now. */
+  readonly isTimeChosen: boolean;
   /** The device's clock is known to be early, so what seems to lie in the future may not. */
   readonly clockIsBehind: boolean;
   /** The caller knows that too, and wants only expiry judged. */
@@ -82,6 +63,7 @@ export class Run {
     this.trust = trust;
     this.time = options.at?.getTime() ?? Math.max(now, clockFloor, options.atOrAfter?.getTime() ?? now);
     this.expiryTime = options.at ? this.time : Math.max(this.time, RELEASE_TIME);
+    this.isTimeChosen = options.at !== undefined;
     this.acceptsFuture = !options.at && options.atOrAfter !== undefined;
     this.clockIsBehind = this.acceptsFuture || (!options.at && now < Math.max(RELEASE_TIME, clockFloor));
     this.pace = createPacer(platform.clock, options.signal);

@@ -1,12 +1,13 @@
 import { Certificate } from "./certificate.ts";
 import { raiseClockFloor, readClockFloor } from "./clock-floor.ts";
 import { findLeaf } from "./leaf.ts";
+import { flattenTrust } from "./option-checks.ts";
 import type { ValidateOptions, ValidationPlatform } from "./options.ts";
 import { searchPaths } from "./path/search.ts";
 import { checkPins } from "./pins.ts";
 import { Pool } from "./pool.ts";
 import type { ValidationResult } from "./result.ts";
-import { checkOptions, Run, type Trust } from "./run.ts";
+import { Run, type Trust } from "./run.ts";
 import { storedCertificates, type StoreName, storePath } from "./store/entries.ts";
 
 /** What the options give, with what the device's stores add. */
@@ -37,9 +38,9 @@ async function gatherTrust(
 export async function validate(
   platform: ValidationPlatform,
   certificates: Certificate | readonly Certificate[],
-  options: ValidateOptions = {},
+  asked: ValidateOptions = {},
 ): Promise<ValidationResult> {
-  checkOptions(options);
+  const options = flattenTrust("validate", asked);
   const given = certificates instanceof Certificate ? [certificates] : certificates;
   const leaf = findLeaf(given);
   const trust = await gatherTrust(platform, given, options);

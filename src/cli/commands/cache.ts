@@ -28,10 +28,10 @@ const list = defineCommand({
 
 const clear = defineCommand({
   summary: "Remove everything that is cached.",
-  flags: JSON_FLAG,
+  flags: { revocations: { help: "Also forget the revocations that this device has seen." }, ...JSON_FLAG },
   example: "lichen cache clear",
   async run({ platform, flags }) {
-    const { entries, bytes } = await clearCache(platform);
+    const { entries, bytes } = await clearCache(platform, { revocations: flags.revocations });
     if (flags.json) return printJson(platform, { removed: entries, bytes });
     return print(platform, `Removed ${entries} ${entries === 1 ? "entry" : "entries"} (${bytes} bytes).`);
   },

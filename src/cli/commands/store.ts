@@ -1,7 +1,7 @@
 import { printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { nameOf } from "../../x509/certificate.ts";
+import { type Certificate, nameOf } from "../../x509/certificate.ts";
 import { seemsSelfSigned } from "../../x509/chain.ts";
 import { addToStore, removeFromStore } from "../../x509/store/change.ts";
 import { STORE_NAMES, type StoreName } from "../../x509/store/entries.ts";
@@ -74,14 +74,12 @@ const add = defineCommand({
     }
     if (certificates.length === 0) throw usageError("The file holds no certificate.");
     // A chain's file must not make a trust anchor of its leaf, or ban the CA of a whole fleet.
-    const issuers = certificates.filter((one) =>
-      certificates.some((other) => !other.isSelfIssued && other.issuer.equals(one.subject)),
-    );
-    const tops = certificates.filter(
-      (one) => seemsSelfSigned(one) || !issuers.some(({ subject }) => subject.equals(one.issuer)),
-    );
-    const bottoms = certificates.filter((one) => !issuers.includes(one));
-    const chosen = flags.all || store === "ca" ? certificates : store === "root" ? tops : bottoms;
+    const issuerNames = new Set(certificates.filter((one) => !one.isSelfIssued).map(({ issuer }) => issuer.key));
+    const issuers = new Set(certificates.map(({ subject }) => subject.key).filter((name) => issuerNames.has(name)));
+    const isTop = (one: Certificate): boolean => seemsSelfSigned(one) || !issuers.has(one.issuer.key);
+    const isBottom = (one: Certificate): boolean => !issuers.has(one.subject.key);
+    const chosen =
+      flags.all || store === "ca" ? certificates : certificates.filter(store === "root" ? isTop : isBottom);
     for (const certificate of chosen) {
       await addToStore(platform, store, certificate, { name: flags.name });
       await printMessage(platform, `Added ${nameOf(certificate)} to ${store}.`);

@@ -4,15 +4,15 @@ import { createFolders } from "../../files/operations.ts";
 import type { OpenFile } from "../../hal/file-system.ts";
 import {
   asMiss,
+  type CacheEntry,
+  type CacheRecord,
   encodeHeader,
   encodeRecord,
   HEADER_BYTES,
   MAX_RECORD_BYTES,
   openEntry,
-  type CacheEntry,
-  type CacheRecord,
 } from "./entry.ts";
-import { digestOf, newGuid, openShelf, type CacheKind, type CachePlatform } from "./shelf.ts";
+import { type CacheKind, type CachePlatform, digestOf, newGuid, openShelf, type ShelfKind } from "./shelf.ts";
 import { tidy } from "./tidy.ts";
 
 export type { CacheEntry, CacheKind, CachePlatform, CacheRecord };
@@ -32,7 +32,7 @@ export interface CacheWriter {
   abort(): Promise<void>;
 }
 
-const QUOTAS_MIB = { crl: 64, ocsp: 1, issuer: 1 };
+const QUOTAS_MIB = { crl: 64, ocsp: 1, issuer: 1, revocation: 1 };
 /** A lock is held for a few file operations, and a verdict must not wait long for one. */
 const LOCK_WAIT_MS = 20_000;
 
@@ -44,7 +44,7 @@ function isOlder(a: CacheRecord, b: CacheRecord): boolean {
 /** Touches no storage until it is used. */
 export function openCache(
   platform: CachePlatform,
-  kind: CacheKind,
+  kind: ShelfKind,
   { maxBytes = QUOTAS_MIB[kind] * 1024 * 1024 }: { readonly maxBytes?: number } = {},
 ): Cache {
   const { files, clock } = platform;

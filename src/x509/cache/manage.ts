@@ -35,10 +35,16 @@ export async function listCache(platform: CachePlatform): Promise<CacheItem[]> {
   return items.sort((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind) || (a.key < b.key ? -1 : 1));
 }
 
-/** Empties every cache. Returns how many entries went, and how many bytes, unfinished files included. */
-export async function clearCache(platform: CachePlatform): Promise<{ entries: number; bytes: number }> {
+/**
+ * Empties every cache. Returns how many entries went, and how many bytes, unfinished files included. The revocations
+ * that the device has seen stay, unless `revocations` is true.
+ */
+export async function clearCache(
+  platform: CachePlatform,
+  { revocations = false }: { readonly revocations?: boolean } = {},
+): Promise<{ entries: number; bytes: number }> {
   const removed = { entries: 0, bytes: 0 };
-  for (const kind of KINDS) {
+  for (const kind of revocations ? [...KINDS, "revocation" as const] : KINDS) {
     const shelf = openShelf(platform, kind);
     const { present, dangling } = await shelf.survey();
     for (const slot of dangling) await shelf.discard(undefined, slot);

@@ -10,6 +10,8 @@ import { checksum } from "./checksum.ts";
 import { asMiss } from "./entry.ts";
 
 export type CacheKind = "crl" | "ocsp" | "issuer";
+/** Revocations are stored like a cache, but clearing the caches does not forget them. */
+export type ShelfKind = CacheKind | "revocation";
 export type CachePlatform = Pick<Platform, "files" | "stateFolder" | "clock" | "random" | "registry">;
 
 export interface ShelvedFile extends FolderEntry {
@@ -32,7 +34,7 @@ export interface Shelf {
   survey(): Promise<{ present: ShelvedFile[]; dangling: string[] }>;
 }
 
-const NAMES = { crl: "CrlCache", ocsp: "OcspCache", issuer: "IssuerCache" };
+const NAMES = { crl: "CrlCache", ocsp: "OcspCache", issuer: "IssuerCache", revocation: "Revocations" };
 const GUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 /** Windows CE allows the name of a value 255 characters. */
 const MAX_VALUE_NAME = 255;
@@ -46,7 +48,7 @@ export function newGuid(): string {
   return uniqueDigits(30).replace(/(.{8})(.{4})(.{3})(.{3})/, "$1-$2-4$3-8$4-");
 }
 
-export function openShelf({ files, stateFolder, registry }: CachePlatform, kind: CacheKind): Shelf {
+export function openShelf({ files, stateFolder, registry }: CachePlatform, kind: ShelfKind): Shelf {
   const folder = joinPath(files, stateFolder, NAMES[kind]);
   const index = `HKEY_CURRENT_USER\\SOFTWARE\\Lichen\\${NAMES[kind]}`;
   const pathOf = (name: string): string => joinPath(files, folder, name);

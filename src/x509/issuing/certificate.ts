@@ -1,5 +1,7 @@
 import * as der from "../../asn1/der-writer.ts";
+import * as signing from "./signing.ts";
 import { writePem } from "../../asn1/pem.ts";
+import { refuseStrayOptions } from "../../base/options.ts";
 import { RELEASE_TIME } from "../../base/release.ts";
 import { DAY, formatTime, HOUR } from "../../base/time.ts";
 import { generateKey } from "../../crypto/generate.ts";
@@ -13,7 +15,6 @@ import type { Credential } from "../credential.ts";
 import type { Name } from "../name.ts";
 import { profileExtensions, type ProfileOptions } from "./extensions.ts";
 import { asName } from "./names.ts";
-import * as signing from "./signing.ts";
 
 export interface CertificateOptions extends ProfileOptions, signing.SigningOptions {
   /** Such as "CN=Plant CA, E=ops@example.org". */
@@ -84,6 +85,11 @@ export async function issueCertificate(
   platform: SecretPlatform,
   options: CertificateOptions & { readonly issuer: Credential; readonly publicKey: PublicKey },
 ): Promise<Certificate> {
+  refuseStrayOptions("issueCertificate", options, {
+    takes:
+      "kind days notBefore notAfter keyUsage extendedUsage crlUrls ocspUrls issuerUrls maxPathLength permit exclude",
+    misplaced: { "": "nameConstraints permitted excluded pathLength extendedKeyUsage" },
+  });
   const { issuer, publicKey, kind } = options;
   const authority = signing.authorityOf(issuer, "keyCertSign");
   const full =

@@ -2,7 +2,8 @@
 import { equalBytes } from "../../base/bytes.ts";
 import type { Certificate } from "../certificate.ts";
 import type { Run } from "../run.ts";
-import { checkTime, inheritsParameters, type Path } from "./checks.ts";
+import { checkTime, inheritsParameters } from "./checks.ts";
+import { keyIdsDiffer, type Path, topOf } from "./path.ts";
 
 /** Bounds the recursion. `maxDepth` cannot, since self-issued certificates do not count toward it. */
 const MAX_PATH_LENGTH = 32;
@@ -18,20 +19,13 @@ export function isSameEntity(a: Certificate, b: Certificate): boolean {
   return a.subject.equals(b.subject) && equalBytes(a.publicKeyInfo, b.publicKeyInfo);
 }
 
-function keyIdsDiffer(
-  { profile: { authorityKeyId } }: Certificate,
-  { profile: { subjectKeyId } }: Certificate,
-): boolean {
-  return authorityKeyId !== undefined && subjectKeyId !== undefined && !equalBytes(authorityKeyId, subjectKeyId);
-}
-
 function isSignedBy(run: Run, child: Certificate, issuer: Certificate): boolean {
   return inheritsParameters(issuer) || !run.signatureFault(child.signed, issuer);
 }
 
 /** Those with the issuer's name, likeliest first. Key identifiers are only hints, so they exclude nobody (§3.5.12). */
 function namesakesOfIssuer(run: Run, path: Path): Candidate[] {
-  const child = path[path.length - 1]!;
+  const child = topOf(path);
   const anchors = run.trust.anchors.withSubject(child.issuer);
   const others = run.trust.intermediates
     .withSubject(child.issuer)
@@ -42,18 +36,18 @@ function namesakesOfIssuer(run: Run, path: Path): Candidate[] {
       const isAnchored = index < anchors.length;
       const doubt =
         4 * Number(keyIdsDiffer(child, issuer)) + 2 * Number(!isAnchored) + [...checkTime(run, issuer)].length;
-      return { path: [...path, issuer], isAnchored, doubt };
+      return { path: [...path, issuer] as const, isAnchored, doubt };
     })
     .sort((a, b) => a.doubt - b.doubt);
 }
 
 function* extend(run: Run, path: Path): Generator<Candidate> {
-  const child = path[path.length - 1]!;
+  const child = topOf(path);
   const follow = (next: Candidate): Iterable<Candidate> => (next.isAnchored ? [next] : extend(run, next.path));
   const namesakes = path.length < MAX_PATH_LENGTH ? namesakesOfIssuer(run, path) : [];
   let hasIssuer = false;
   for (const next of namesakes) {
-    if (!isSignedBy(run, child, next.path[path.length]!)) continue;
+    if (!isSignedBy(run, child, topOf(next.path))) continue;
     hasIssuer = true;
     yield* follow(next);
   }
@@ -63,7 +57,7 @@ function* extend(run: Run, path: Path): Generator<Candidate> {
   // If the likeliest namesake claims the right key, the signature is at fault, and that path explains the failure best.
   const likeliest = namesakes[0];
   const isOwnRoot = (): boolean => child.isSelfIssued && isSignedBy(run, child, child);
-  if (likeliest && !keyIdsDiffer(child, likeliest.path[path.length]!) && !isOwnRoot()) yield* follow(likeliest);
+  if (likeliest && !keyIdsDiffer(child, topOf(likeliest.path)) && !isOwnRoot()) yield* follow(likeliest);
 }
 
 /** Each path from `leaf` that ends at the first anchor on its way, and each dead end. None has been checked yet. */

@@ -11,9 +11,9 @@ import { allowsKeyUsage, EXTENDED_USAGES, type KeyUsage } from "../profile.ts";
 import type { Problem, ProblemCode } from "../result.ts";
 import { faultOf, type Run } from "../run.ts";
 import { checkNameConstraints } from "./name-constraints.ts";
+import { keyIdsDiffer, type Path, pathAbove, tailsOf, topOf } from "./path.ts";
 import { checkPolicies } from "./policies.ts";
-
-export type Path = readonly Certificate[];
+import { brokenRules } from "./strict.ts";
 
 const DEFAULT_MAX_DEPTH = 10;
 const NAMES_IN_MESSAGE = 5;
@@ -45,9 +45,10 @@ export function inheritsParameters(certificate: Certificate): boolean {
 }
 
 /** The key of `path[0]` with what it inherits (§6.1.4 (d) to (f)). Throws if the key is malformed. */
-export function workingKey([certificate, ...above]: Path): PublicKey {
-  const key = certificate!.publicKey;
-  return above.length > 0 && inheritsParameters(certificate!) ? inheritParameters(key, workingKey(above)) : key;
+export function workingKey(path: Path): PublicKey {
+  const [[certificate], above] = [path, pathAbove(path)];
+  const key = certificate.publicKey;
+  return above && inheritsParameters(certificate) ? inheritParameters(key, workingKey(above)) : key;
 }
 
 export function clockProblem(run: Run, certificate: Certificate, what: string): Problem {
@@ -79,7 +80,7 @@ export function* checkKey(run: Run, path: Path): Generator<Problem> {
     checkKeyStrength(workingKey(path), run.options.allow);
   } catch (error) {
     const { code, reason } = faultOf(error);
-    yield problemWith(path[0]!, code, `has a key that cannot be used. ${reason}`);
+    yield problemWith(path[0], code, `has a key that cannot be used. ${reason}`);
   }
 }
 
@@ -87,6 +88,10 @@ export function* checkKey(run: Run, path: Path): Generator<Problem> {
 export function* checkForm(run: Run, certificate: Certificate): Generator<Problem> {
   const { defect, profile } = certificate;
   if (defect) yield problemWith(certificate, "malformed", `breaks the rules for certificates. ${defect}`);
+  if (run.options.strict && !defect) {
+    for (const rule of brokenRules(certificate))
+      yield problemWith(certificate, "nonconforming", `breaks RFC 5280 §${rule}.`);
+  }
   for (const oid of profile.unknownCritical) {
     yield problemWith(certificate, "unknown-critical-extension", `has an unknown critical extension, ${oid}.`);
   }
@@ -96,11 +101,11 @@ export function* checkForm(run: Run, certificate: Certificate): Generator<Proble
 
 /** A key that cannot be used is its owner's problem, and is not reported again for each signature. */
 function* checkSignatures(run: Run, path: Path): Generator<Problem> {
-  for (const [height, certificate] of path.entries()) {
-    const keyProblems = [...checkKey(run, path.slice(height))];
+  for (const [height, tail] of tailsOf(path).entries()) {
+    const keyProblems = [...checkKey(run, tail)];
     yield* keyProblems;
-    const child = path[height - 1];
-    const fault = child && keyProblems.length === 0 && run.signatureFault(child.signed, workingKey(path.slice(height)));
+    const [certificate, child] = [tail[0], path[height - 1]];
+    const fault = child && keyProblems.length === 0 && run.signatureFault(child.signed, workingKey(tail));
     if (!fault) continue;
     yield problemWith(child, fault.code, `has no good signature from ${nameOf(certificate)}. ${fault.reason}`);
   }
@@ -110,9 +115,8 @@ function* checkSignatures(run: Run, path: Path): Generator<Problem> {
 function* checkAuthorities(run: Run, path: Path, isAnchored: boolean): Generator<Problem> {
   const { maxDepth = DEFAULT_MAX_DEPTH } = run.options;
   let below = 0;
-  for (let height = 1; height < path.length; height++) {
-    const ca = path[height]!;
-    const isTop = height === path.length - 1;
+  for (const ca of path.slice(1)) {
+    const isTop = ca === topOf(path);
     const maxPathLength = ca.profile.basicConstraints?.maxPathLength ?? Infinity;
     if (!ca.isCa && !ca.defect && !(isTop && isAnchored && ca.version < 3)) {
       yield problemWith(ca, "not-a-ca", "is not a CA, so it cannot issue certificates.");
@@ -130,8 +134,8 @@ function* checkAuthorities(run: Run, path: Path, isAnchored: boolean): Generator
 function* checkUsage(path: Path, wanted: ValidateOptions): Generator<Problem> {
   const purpose = purposeOf(wanted);
   const keyUsage = wanted.keyUsage ?? (purpose === "any" ? undefined : USAGES_FOR[purpose]);
-  if (keyUsage && !allowsKeyUsage(path[0]!.profile, ...keyUsage)) {
-    yield problemWith(path[0]!, "wrong-usage", `lacks the key usage ${keyUsage.join(" or ")}.`);
+  if (keyUsage && !allowsKeyUsage(path[0].profile, ...keyUsage)) {
+    yield problemWith(path[0], "wrong-usage", `lacks the key usage ${keyUsage.join(" or ")}.`);
   }
   for (const certificate of purpose === "any" ? [] : path) {
     const usages = certificate.profile.extendedUsage;
@@ -139,6 +143,36 @@ function* checkUsage(path: Path, wanted: ValidateOptions): Generator<Problem> {
     yield problemWith(certificate, "wrong-usage", `has no extended key usage for the purpose "${purpose}".`);
   }
 }
+
+/** §4.2.1.2. Path building takes key identifiers only as hints. */
+function* checkKeyIds(path: Path): Generator<Problem> {
+  for (const [certificate, issuer] of tailsOf(path)) {
+    if (!issuer || !keyIdsDiffer(certificate, issuer)) continue;
+    yield problemWith(
+      certificate,
+      "nonconforming",
+      "breaks RFC 5280 §4.2.1.2: its authority key identifier is not its issuer's.",
+    );
+  }
+}
+
+/** Mozilla speaks only of servers and e-mail. For another purpose, the leaf's own usages say which of the two to ask. */
+function* checkRootTrust(path: Path, wanted: ValidateOptions): Generator<Problem> {
+  const [[leaf], root, purpose] = [path, topOf(path), purposeOf(wanted)];
+  if (!root.rootTrust) return;
+  const kinds = ["server", "email"] as const;
+  const named = kinds.filter((kind) => kind === purpose);
+  const claimed = kinds.filter((kind) => leaf.profile.extendedUsage?.includes(EXTENDED_USAGES[kind]));
+  const asked = named.length > 0 ? named : claimed.length > 0 ? claimed : kinds;
+  const limits = asked.flatMap((kind) => root.rootTrust?.[kind] ?? []);
+  const until = Math.max(...limits.map((limit) => (limit === true ? Infinity : Date.parse(limit))));
+  if (limits.length === 0) yield problemWith(root, "wrong-usage", `is not trusted for the purpose "${asked.join()}".`);
+  else if (leaf.notBefore.getTime() > until)
+    yield problemWith(root, "distrusted", `is not trusted for certificates issued after ${formatTime(until)}.`);
+}
+
+/** These follow from what an extension says, so where one could not be read they would be untrue. */
+const UNTRUE_AFTER_DEFECT: readonly ProblemCode[] = ["wrong-name", "wrong-usage", "policy", "name-constraint"];
 
 function* checkIdentity(leaf: Certificate, { host, email }: ValidateOptions): Generator<Problem> {
   const mismatch = (wanted: string, names: readonly string[]): Problem => {
@@ -155,14 +189,17 @@ function* checkIdentity(leaf: Certificate, { host, email }: ValidateOptions): Ge
 
 /** Every problem of `path`, for what is `wanted` of its leaf. If it is anchored, its last certificate is the anchor. */
 export function checkPath(run: Run, path: Path, isAnchored: boolean, wanted: ValidateOptions): Problem[] {
-  const hasRoot = isAnchored || (path.length > 1 && path[path.length - 1]!.isSelfIssued);
+  const hasRoot = isAnchored || (path.length > 1 && topOf(path).isSelfIssued);
+  const hasDefect = path.some(({ defect }) => defect);
   return [
     ...checkSignatures(run, path),
     ...path.flatMap((certificate) => [...checkForm(run, certificate)]),
     ...checkAuthorities(run, path, isAnchored),
+    ...(run.options.strict ? checkKeyIds(path) : []),
     ...checkNameConstraints(run, path),
     ...checkPolicies(path.slice(0, hasRoot ? -1 : undefined).reverse(), wanted),
     ...checkUsage(path, wanted),
-    ...checkIdentity(path[0]!, wanted),
-  ];
+    ...checkRootTrust(path, wanted),
+    ...checkIdentity(path[0], wanted),
+  ].filter(({ code }) => !hasDefect || !UNTRUE_AFTER_DEFECT.includes(code));
 }

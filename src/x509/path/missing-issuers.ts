@@ -9,7 +9,8 @@ import { formatGeneralName, httpUrls } from "../general-name.ts";
 import { readCertificates } from "../read.ts";
 import type { Problem } from "../result.ts";
 import type { Run } from "../run.ts";
-import { type Path, problemWith, purposeOf } from "./checks.ts";
+import { problemWith, purposeOf } from "./checks.ts";
+import type { Path } from "./path.ts";
 
 const MAX_ADDRESSES = 5;
 const MAX_CERTIFICATES = 20;
@@ -94,7 +95,7 @@ export class MissingIssuers {
     if (!(run.options.fetchIssuers ?? purposeOf(run.options) !== "client")) {
       throw new LichenError("unavailable", "Fetching issuers is turned off.");
     }
-    const bytes = await shareDownload(run, `issuer ${url}`, () => downloadSmall(run, url));
+    const { bytes } = await shareDownload(run, `issuer ${url}`, () => downloadSmall(run, url));
     const certificates = readIssuers(bytes);
     this.downloads.set(url, { bytes, certificates });
     return certificates;

@@ -7,6 +7,7 @@ import { BudgetSpent, type Run } from "../run.ts";
 import { buildPaths, type Candidate } from "./build.ts";
 import { checkPath } from "./checks.ts";
 import { MissingIssuers } from "./missing-issuers.ts";
+import { topOf } from "./path.ts";
 
 const WAIVED_BY: Partial<Record<ProblemCode, Waiver>> = {
   expired: "time",
@@ -33,7 +34,7 @@ function isWaived({ options }: Run, leaf: Certificate, { code, certificate }: Pr
 
 function resultOf(run: Run, { path, problems, revocation }: Attempt): ValidationResult {
   const all = [...problems, ...(revocation?.problems ?? [])];
-  const waived = all.filter((problem) => isWaived(run, path[0]!, problem));
+  const waived = all.filter((problem) => isWaived(run, path[0], problem));
   return {
     valid: waived.length === all.length,
     problems: all.filter((problem) => !waived.includes(problem)),
@@ -42,64 +43,117 @@ function resultOf(run: Run, { path, problems, revocation }: Attempt): Validation
   };
 }
 
-const isForged = ({ problems }: Attempt): boolean => problems.some(({ code }) => code === "bad-signature");
-
-/** A signature that could not be checked shows as one of these, and proves as little as a bad one. */
-const UNPROVEN: readonly ProblemCode[] = ["bad-signature", "weak-algorithm", "unsupported-algorithm", "malformed"];
-
-/** Lower says more: a path that reached an anchor, then one that was revoked, then the one with the fewest problems. */
-function rankOf(run: Run, attempt: Attempt): number {
-  const { isAnchored, path, problems, revocation } = attempt;
-  if (revocation) return revocation.problems.some(({ code }) => code === "revoked") ? 0 : 1;
-  const count = problems.filter((problem) => !isWaived(run, path[0]!, problem)).length;
-  return (isAnchored ? 1e4 : 1e6 - 1e3 * path.length) + (isForged(attempt) ? 1e2 : 0) + count;
+/** RFC 5280 §6.1.6: a path succeeds if it begins at a trust anchor and no step failed. */
+function isValid(run: Run, attempt: Attempt): boolean {
+  return attempt.isAnchored && resultOf(run, attempt).valid;
 }
 
-/** A time failure alone does not stop it: "revoked" matters more to a reader than "expired". */
+function hasProblem(problems: readonly Problem[], ...codes: ProblemCode[]): boolean {
+  return problems.some(({ code }) => codes.includes(code));
+}
+
+/** A signature that could not be checked proves as little as a bad one. */
+function isSignedByAnchor({ isAnchored, problems }: Attempt): boolean {
+  return isAnchored && !hasProblem(problems, "bad-signature", "weak-algorithm", "unsupported-algorithm", "malformed");
+}
+
+/** Lower says more. The first place in which two ranks differ decides. */
+function rankOf(run: Run, { isAnchored, path, problems, revocation }: Attempt): number[] {
+  if (revocation) return [hasProblem(revocation.problems, "revoked") ? 0 : 1];
+  return [
+    isAnchored ? 2 : 3,
+    isAnchored ? 0 : -path.length,
+    Number(hasProblem(problems, "bad-signature")),
+    problems.filter((problem) => !isWaived(run, path[0], problem)).length,
+  ];
+}
+
+function saysMore(run: Run, attempt: Attempt, other: Attempt): boolean {
+  const theirs = rankOf(run, other);
+  const differences = rankOf(run, attempt).map((place, index) => place - (theirs[index] ?? 0));
+  return (differences.find(Boolean) ?? 0) < 0;
+}
+
+/** Revocation costs downloads, so it is checked last. A time failure does not stop it: "revoked" says more. */
 async function withRevocation(run: Run, attempt: Attempt): Promise<Attempt> {
   const { problems } = resultOf(run, attempt);
   if (attempt.revocation || problems.some(({ code }) => WAIVED_BY[code] !== "time")) return attempt;
   return { ...attempt, revocation: await checkRevocation(run, attempt) };
 }
 
-export async function searchPaths(run: Run, leaf: Certificate): Promise<ValidationResult> {
-  const missing = new MissingIssuers(run);
-  const revoked = new Set<Certificate>();
-  let best: Attempt | undefined;
+/** RFC 4158 §2.4: build a path, validate it, and go on to the next until one is valid. */
+class PathSearch {
+  private readonly run: Run;
+  private readonly leaf: Certificate;
+  private readonly missing: MissingIssuers;
+  private readonly revoked = new Set<Certificate>();
+  /** The valid path, or the failure that says most so far. */
+  private best?: Attempt;
 
-  /** One pass over what is known. Returns the certificates that lack an issuer, if another issuer could help. */
-  async function tryKnownPaths(): Promise<Certificate[]> {
-    const orphans: Certificate[] = [];
-    for (const candidate of buildPaths(run, leaf)) {
-      await run.pace();
-      const { path, isAnchored } = candidate;
-      // On another path its status might be unknown, and that might be let pass.
-      if (path.some((certificate) => revoked.has(certificate))) continue;
-      let attempt: Attempt = { ...candidate, problems: checkPath(run, path, isAnchored, run.options) };
-      if (!isAnchored) orphans.push(path[path.length - 1]!);
-      else if (!attempt.problems.some(({ code }) => UNPROVEN.includes(code))) await missing.keepThoseIn(path);
-      if (isAnchored && resultOf(run, attempt).valid) attempt = await withRevocation(run, attempt);
-      for (const { code, certificate } of attempt.revocation?.problems ?? [])
-        if (code === "revoked") revoked.add(certificate);
-      const isValid = isAnchored && resultOf(run, attempt).valid;
-      if (isValid || !best || rankOf(run, attempt) < rankOf(run, best)) best = attempt;
-      if (isValid) break;
-    }
-    return best!.isAnchored && !isForged(best!) ? [] : orphans;
+  constructor(run: Run, leaf: Certificate) {
+    this.run = run;
+    this.leaf = leaf;
+    this.missing = new MissingIssuers(run);
   }
 
-  /** The reason for a dead end is known only once its addresses have been tried. */
-  const explained = (attempt: Attempt): Attempt =>
-    attempt.isAnchored
-      ? attempt
-      : { ...attempt, problems: [missing.explain(attempt.path[attempt.path.length - 1]!), ...attempt.problems] };
+  async complete(): Promise<Attempt> {
+    for (;;) {
+      const orphans = await this.tryKnownPaths();
+      const foundMore = this.mayLackIssuer() && (await this.missing.findFor(orphans));
+      if (!foundMore) return withRevocation(this.run, this.outcome());
+    }
+  }
 
+  /** Why a path stopped short of an anchor is known only once its addresses have been tried. */
+  outcome(): Attempt {
+    const { best } = this;
+    if (!best) return { path: [this.leaf], isAnchored: false, problems: [] };
+    return best.isAnchored ? best : { ...best, problems: [this.missing.explain(topOf(best.path)), ...best.problems] };
+  }
+
+  /** Returns the certificates at which a path ended for want of an issuer. */
+  private async tryKnownPaths(): Promise<Certificate[]> {
+    const { run } = this;
+    const orphans: Certificate[] = [];
+    for (const candidate of buildPaths(run, this.leaf)) {
+      await run.pace();
+      // On another path its status might be unknown, and that might be let pass.
+      if (candidate.path.some((certificate) => this.revoked.has(certificate))) continue;
+      if (!candidate.isAnchored) orphans.push(topOf(candidate.path));
+      const attempt = await this.validatePath(candidate);
+      const succeeded = isValid(run, attempt);
+      if (succeeded || !this.best || saysMore(run, attempt, this.best)) this.best = attempt;
+      if (succeeded) break;
+    }
+    return orphans;
+  }
+
+  /** RFC 5280 §6.1. */
+  private async validatePath(candidate: Candidate): Promise<Attempt> {
+    const { run } = this;
+    const checked = { ...candidate, problems: checkPath(run, candidate.path, candidate.isAnchored, run.options) };
+    if (isSignedByAnchor(checked)) await this.missing.keepThoseIn(candidate.path);
+    if (!isValid(run, checked)) return checked;
+    const attempt = await withRevocation(run, checked);
+    for (const { code, certificate } of attempt.revocation?.problems ?? []) {
+      if (code === "revoked") this.revoked.add(certificate);
+    }
+    return attempt;
+  }
+
+  /** Another issuer cannot mend a path that truly leads to an anchor. */
+  private mayLackIssuer(): boolean {
+    return !this.best?.isAnchored || hasProblem(this.best.problems, "bad-signature");
+  }
+}
+
+export async function searchPaths(run: Run, leaf: Certificate): Promise<ValidationResult> {
+  const search = new PathSearch(run, leaf);
   try {
-    while (await missing.findFor(await tryKnownPaths()));
-    return resultOf(run, await withRevocation(run, explained(best!)));
+    return resultOf(run, await search.complete());
   } catch (error) {
     if (!(error instanceof BudgetSpent)) throw error;
-    const attempt = best ? explained(best) : { path: [leaf], isAnchored: false, problems: [] };
+    const attempt = search.outcome();
     const message = `The search for a valid path was stopped at its limit of ${error.message}.`;
     const stopped: Problem = { code: "search-limit", certificate: leaf, message };
     return resultOf(run, { ...attempt, problems: [stopped, ...attempt.problems] });

@@ -1,6 +1,8 @@
 import * as der from "../../asn1/der-writer.ts";
 import * as tags from "../../asn1/tags.ts";
+import * as format from "./format.ts";
 import type { CancelSignal } from "../../base/cancel.ts";
+import { refuseStrayOptions } from "../../base/options.ts";
 import { encodeUtf16 } from "../../base/text.ts";
 import { digest, type HashAlgorithm, type SecretPlatform, sha256 } from "../../crypto/hashes.ts";
 import { encodePrivateKey } from "../../crypto/key-files.ts";
@@ -8,7 +10,6 @@ import { encryptWithPassword, type PasswordEncryptOptions, pbes2 } from "../../c
 import type { Certificate } from "../certificate.ts";
 import { leafOf } from "../chain.ts";
 import type { Credential } from "../credential.ts";
-import * as format from "./format.ts";
 
 /** The algorithms of a PFX file. */
 export interface Pkcs12Profile extends Pick<PasswordEncryptOptions, "scheme" | "allow"> {
@@ -41,8 +42,10 @@ function certificateBag(certificate: Certificate, attributes?: Uint8Array): Uint
 export async function encodePkcs12(
   platform: SecretPlatform,
   credential: Credential,
-  { password, name, profile = MODERN, iterations = profile.iterations, signal }: EncodePkcs12Options,
+  options: EncodePkcs12Options,
 ): Promise<Uint8Array> {
+  refuseStrayOptions("encodePkcs12", options, { takes: "password profile iterations" });
+  const { password, name, profile = MODERN, iterations = profile.iterations, signal } = options;
   const leaf = leafOf(credential);
   const encryption = { scheme: profile.scheme, allow: profile.allow, password, iterations, signal };
   const attributes = der.setOf([

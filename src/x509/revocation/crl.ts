@@ -1,16 +1,35 @@
-// A certificate's status by CRLs (RFC 5280 §6.3.3).
+// Evidence from CRLs (RFC 5280 §6.3.3).
 import { equalBytes, NO_BYTES } from "../../base/bytes.ts";
 import type { Certificate } from "../certificate.ts";
 import { ALL_REASONS, type DistributionPoint } from "../distribution-point.ts";
-import { reasonOf } from "../download.ts";
+import { PAST_HTTP_CACHES } from "../download.ts";
 import { directoryName, httpUrls, shareAName } from "../general-name.ts";
 import type { Name } from "../name.ts";
-import { type Path, workingKey } from "../path/checks.ts";
+import { workingKey } from "../path/checks.ts";
+import type { Path } from "../path/path.ts";
 import { revocationAmong } from "./crl-entries.ts";
 import type { Crl } from "./crl-outline.ts";
 import { checkSignerStatus, findCrlSigner } from "./crl-signer.ts";
-import { crlAt, type FoundCrl, suppliedCrls } from "./crl-sources.ts";
-import { checkCurrent, type Evidence, type Inquiry, unusable } from "./evidence.ts";
+import {
+  type CachedCrl,
+  cachedCrl,
+  fetchCrl,
+  type FoundCrl,
+  isFresh,
+  originOf,
+  SUPPLIED_CRL,
+  suppliedCrls,
+} from "./crl-sources.ts";
+import {
+  type Evidence,
+  type Inquiry,
+  isCurrent,
+  isExpired,
+  noteFailure,
+  type Revocation,
+  unusable,
+} from "./evidence.ts";
+import { isSettled } from "./judge.ts";
 
 function issuersFor({ crlIssuer }: DistributionPoint, certificate: Certificate): Name[] {
   return crlIssuer?.flatMap(({ type, value }) => (type === "directory" ? [value] : [])) ?? [certificate.issuer];
@@ -43,93 +62,139 @@ function checkUnderstood({ unknownCritical: [unknown] }: Crl): void {
   if (unknown) throw unusable(`It has an unknown critical extension, ${unknown}.`);
 }
 
-/** Those that were supplied, and then, only as they are needed, those at the addresses of `points`. */
-async function* crlsFor(
-  inquiry: Inquiry,
-  supplied: readonly FoundCrl[],
-  points: readonly DistributionPoint[],
-): AsyncGenerator<FoundCrl, void> {
-  yield* supplied;
-  for (const url of new Set(points.flatMap(({ names = [] }) => httpUrls(names)))) {
-    try {
-      yield await crlAt(inquiry, url);
-    } catch (error) {
-      inquiry.failures.push(`The CRL at ${url}: ${reasonOf(inquiry.run, error)}`);
-    }
-  }
+function urlsOf(points: readonly DistributionPoint[]): string[] {
+  return [...new Set(points.flatMap(({ names = [] }) => httpUrls(names)))];
 }
 
-/** (h). A delta that cannot be had is no failure, as long as its base is current. */
-async function findDelta(
-  inquiry: Inquiry,
-  base: Crl,
-  signer: Path,
-  supplied: readonly FoundCrl[],
-): Promise<FoundCrl | undefined> {
-  const { run, certificate } = inquiry;
-  for await (const found of crlsFor(inquiry, supplied, [...certificate.profile.deltaPoints, ...base.deltaPoints])) {
-    if (!isDeltaFor(base, found.crl) || run.signatureFault(found.crl.signed, workingKey(signer))) continue;
-    try {
-      checkUnderstood(found.crl);
-      checkCurrent(run, found.crl);
-      return found;
-    } catch (error) {
-      inquiry.failures.push(`${found.origin}: ${reasonOf(run, error)}`);
-    }
-  }
-  return undefined;
+/** A complete CRL that is authentic and in scope. */
+interface Base extends FoundCrl {
+  readonly signer: Path;
+  readonly reasons: number;
 }
 
-/** (f) to (k), for a complete CRL that is in scope. */
-async function consult(
-  inquiry: Inquiry,
-  base: FoundCrl,
-  point: DistributionPoint,
-  supplied: readonly FoundCrl[],
-): Promise<Evidence> {
-  const signer = base.signer ?? findCrlSigner(inquiry, base.crl);
-  checkUnderstood(base.crl);
-  await checkSignerStatus(inquiry, signer, point.crlIssuer !== undefined);
-  const delta = await findDelta(inquiry, base.crl, signer, supplied);
-  const { crl, cached } = delta ?? base;
-  checkCurrent(inquiry.run, crl);
-  const entryIn = (found?: FoundCrl): Evidence["revocation"] =>
-    found && revocationAmong(found.crl, found.matches, inquiry.certificate);
-  const entry = entryIn(delta) ?? entryIn(base);
+/** (i) to (k): what `base` says, with the changes in `delta`. */
+function evidenceFrom({ certificate }: Inquiry, base: Base, delta?: FoundCrl): Evidence {
+  const entryIn = ({ crl, matches }: FoundCrl): Revocation | undefined => revocationAmong(crl, matches, certificate);
+  const entry = (delta && entryIn(delta)) ?? entryIn(base);
   const revocation = entry?.reason === "removeFromCRL" ? undefined : entry;
-  return { source: "crl", cached, thisUpdate: crl.thisUpdate, nextUpdate: crl.nextUpdate, revocation };
+  const { crl, origin, cached, isStale } = delta ?? base;
+  const { thisUpdate, nextUpdate, number: crlNumber } = crl;
+  const { reasons } = base;
+  return { source: "crl", origin, cached, isStale, thisUpdate, nextUpdate, crlNumber, reasons, revocation };
 }
 
-/** Undefined unless the certificate is revoked, or good for every reason. */
-export async function statusByCrl(inquiry: Inquiry, { suppliedOnly = false } = {}): Promise<Evidence | undefined> {
-  const { run, certificate, failures } = inquiry;
-  const { crlPoints, issuerAltNames } = certificate.profile;
-  // The last paragraph of §6.3.3: the issuer's own CRLs count even where no point names them.
-  const points = [
-    ...crlPoints,
-    { names: [directoryName(certificate.issuer), ...issuerAltNames], reasons: ALL_REASONS },
-  ];
-  const supplied = await suppliedCrls(
-    inquiry,
-    points.flatMap((point) => issuersFor(point, certificate)),
-  );
-  let covered = 0;
+class CrlSearch {
+  private readonly inquiry: Inquiry;
+  private readonly points: readonly DistributionPoint[];
+  private readonly bases: Base[] = [];
+  private readonly deltas: FoundCrl[] = [];
+  /** By address: what the cache held when the address was first met. */
+  private readonly cached = new Map<string, CachedCrl>();
+  private readonly downloaded = new Set<string>();
 
-  for await (const found of crlsFor(inquiry, supplied, suppliedOnly ? [] : crlPoints)) {
-    const reasons = points.map((point) =>
-      found.crl.baseNumber === undefined ? coveredReasons(found.crl, point, certificate) : 0,
-    );
-    const offered = reasons.reduce((all, some) => all | some);
-    if (offered === 0) failures.push(`${found.origin}: It does not cover this certificate.`);
-    if ((offered & ~covered) === 0) continue;
-    try {
-      const evidence = await consult(inquiry, found, points[reasons.findIndex(Boolean)]!, supplied);
-      covered |= offered;
-      if (evidence.revocation || covered === ALL_REASONS) return evidence;
-    } catch (error) {
-      failures.push(`${found.origin}: ${reasonOf(run, error)}`);
+  constructor(inquiry: Inquiry) {
+    const { issuer, profile } = inquiry.certificate;
+    this.inquiry = inquiry;
+    // The last paragraph of §6.3.3: the issuer's own CRLs count even where no point names them.
+    this.points = [
+      ...profile.crlPoints,
+      { names: [directoryName(issuer), ...profile.issuerAltNames], reasons: ALL_REASONS },
+    ];
+  }
+
+  async readSupplied(): Promise<void> {
+    const issuers = this.points.flatMap((point) => issuersFor(point, this.inquiry.certificate));
+    for (const found of await suppliedCrls(this.inquiry, issuers)) await this.add(found);
+  }
+
+  async readCached(urls: readonly string[]): Promise<void> {
+    for (const url of urls.filter((candidate) => !this.cached.has(candidate))) {
+      const stored = await cachedCrl(this.inquiry, url);
+      this.cached.set(url, stored);
+      if (typeof stored === "object") await this.add(stored);
     }
   }
-  if (covered !== 0) failures.push("The CRLs cover only some reasons for revocation.");
-  return undefined;
+
+  /** (a): unless the cache's copy will do. An expired answer may be an HTTP cache's, so that is then bypassed. */
+  async update(url: string): Promise<void> {
+    const { inquiry } = this;
+    const stored = this.cached.get(url);
+    if (this.downloaded.has(url) || isFresh(inquiry.run, stored)) return;
+    this.downloaded.add(url);
+    for (const headers of [{}, PAST_HTTP_CACHES]) {
+      const found = await fetchCrl(inquiry, url, stored, headers).catch(noteFailure(inquiry, originOf(url)));
+      if (found) await this.add(found);
+      if (!found || !isExpired(inquiry.run, found.crl)) return;
+    }
+  }
+
+  /** §5.2.6: where the deltas of the complete CRLs found so far are. */
+  deltaUrls(): string[] {
+    const { deltaPoints } = this.inquiry.certificate.profile;
+    return urlsOf(this.bases.flatMap(({ crl }) => [...deltaPoints, ...crl.deltaPoints]));
+  }
+
+  hasCurrentSuppliedDelta(): boolean {
+    const { run } = this.inquiry;
+    const current = this.deltas.filter(({ crl, origin }) => origin === SUPPLIED_CRL && isCurrent(run, crl));
+    return current.some((delta) => this.bases.some((base) => this.completes(base, delta)));
+  }
+
+  private async add(found: FoundCrl): Promise<void> {
+    const adding = found.crl.baseNumber === undefined ? this.addBase(found) : this.addDelta(found);
+    await adding.catch(noteFailure(this.inquiry, found.origin));
+  }
+
+  /** (b) to (g). */
+  private async addBase(found: FoundCrl): Promise<void> {
+    const { inquiry } = this;
+    const reasonsAt = (point: DistributionPoint): number => coveredReasons(found.crl, point, inquiry.certificate);
+    const point = this.points.find(reasonsAt);
+    if (!point) throw unusable("It does not cover this certificate.");
+    const signer = found.signer ?? findCrlSigner(inquiry, found.crl);
+    checkUnderstood(found.crl);
+    await checkSignerStatus(inquiry, signer, point.crlIssuer !== undefined);
+    const base = { ...found, signer, reasons: this.points.reduce((all, one) => all | reasonsAt(one), 0) };
+    this.bases.push(base);
+    this.report(base);
+    for (const delta of this.deltas) if (this.completes(base, delta)) this.report(base, delta);
+  }
+
+  private async addDelta(delta: FoundCrl): Promise<void> {
+    checkUnderstood(delta.crl);
+    this.deltas.push(delta);
+    for (const base of this.bases) if (this.completes(base, delta)) this.report(base, delta);
+  }
+
+  /** (c) and (h). */
+  private completes(base: Base, { crl }: FoundCrl): boolean {
+    return isDeltaFor(base.crl, crl) && !this.inquiry.run.signatureFault(crl.signed, workingKey(base.signer));
+  }
+
+  /** A server that goes back to an older CRL can still revoke, but no longer vouch. */
+  private report(base: Base, delta?: FoundCrl): void {
+    const evidence = evidenceFrom(this.inquiry, base, delta);
+    if (evidence.revocation || !(delta ?? base).isSuperseded) this.inquiry.evidence.push(evidence);
+    else this.inquiry.failures.push(`${evidence.origin}: It is older than one seen before.`);
+  }
+}
+
+/** All that is at hand is heard. CRLs are downloaded only while neither that nor OCSP settles the matter. */
+export async function gatherCrlEvidence(inquiry: Inquiry): Promise<void> {
+  const search = new CrlSearch(inquiry);
+  const urls = urlsOf(inquiry.certificate.profile.crlPoints);
+  await search.readSupplied();
+  await search.readCached(urls);
+  await search.readCached(search.deltaUrls());
+
+  const isByOcsp = ({ source }: Evidence): boolean => source === "ocsp";
+  for (const url of urls) {
+    if (isSettled(inquiry, (evidence) => isByOcsp(evidence) || !evidence.isStale)) break;
+    await search.update(url);
+  }
+  // A delta that cannot be had is no failure, as long as its base is current.
+  await search.readCached(search.deltaUrls());
+  for (const url of search.deltaUrls()) {
+    if (!isSettled(inquiry, isByOcsp) && !search.hasCurrentSuppliedDelta()) await search.update(url);
+  }
 }

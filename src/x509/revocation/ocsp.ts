@@ -1,142 +1,139 @@
-// A certificate's status by OCSP: from the supplied responses, the cache, or its responders.
+// Evidence by OCSP: from the supplied responses, the cache, and the certificate's responders.
+
 import * as der from "../../asn1/der-writer.ts";
 import { encodeBase64 } from "../../base/base64.ts";
-import { toHex } from "../../base/bytes.ts";
+import { equalBytes, NO_BYTES, toHex } from "../../base/bytes.ts";
 import { isLichenError } from "../../base/errors.ts";
-import { Reader } from "../../base/reader.ts";
-import { Writer } from "../../base/writer.ts";
 import { sha1 } from "../../crypto/legacy/hashes.ts";
 import { nameOf } from "../certificate.ts";
-import { cacheOf, downloadSmall, reasonOf, shareDownload } from "../download.ts";
+import { ALL_REASONS } from "../distribution-point.ts";
+import {
+  type Downloaded,
+  downloadSmall,
+  PAST_HTTP_CACHES,
+  reasonOf,
+  type RequestHeaders,
+  shareDownload,
+} from "../download.ts";
 import { httpUrls } from "../general-name.ts";
-import { workingKey } from "../path/checks.ts";
 import type { Run } from "../run.ts";
-import { statusByCrl } from "./crl.ts";
-import { type Evidence, expiryOf, type Inquiry, unusable } from "./evidence.ts";
-import { answersFor, checkOcspResponse, type OcspEvidence } from "./ocsp-check.ts";
+import { gatherCrlEvidence } from "./crl.ts";
+import { type Evidence, type Inquiry, isCurrent, isExpired, noteFailure, type Period, unusable } from "./evidence.ts";
+import { isSettled, judge } from "./judge.ts";
+import { freshnessOf, loadResponse, storeResponse } from "./ocsp-cache.ts";
+import { answersFor, checkOcspResponse, type OcspStatement } from "./ocsp-check.ts";
 import { certIdOf, encodeOcspRequest, type OcspResponse, parseOcspResponse } from "./ocsp-messages.ts";
 
 /** RFC 5019 §5: longer requests go by POST. */
 const MAX_GET_URL = 255;
 const NONCE_BYTES = 32;
-const FORMAT_VERSION = 1;
 
-async function ask(run: Run, url: string, request: Uint8Array, mayGet: boolean): Promise<Uint8Array> {
+interface Query {
+  readonly url: string;
+  /** In the cache. */
+  readonly key: string;
+  readonly request: Uint8Array;
+  readonly nonce?: Uint8Array;
+}
+
+async function send(run: Run, { url, request, nonce }: Query, headers: RequestHeaders): Promise<Downloaded> {
   const getUrl = `${url.replace(/\/$/, "")}/${encodeURIComponent(encodeBase64(request))}`;
-  if (mayGet && getUrl.length <= MAX_GET_URL) {
+  if (!nonce && getUrl.length <= MAX_GET_URL) {
     try {
-      const bytes = await downloadSmall(run, getUrl);
-      parseOcspResponse(bytes);
-      return bytes;
+      const answer = await downloadSmall(run, getUrl, { headers });
+      parseOcspResponse(answer.bytes);
+      return answer;
     } catch (error) {
       // The server is there, but some understand only POST.
       if (!isLichenError(error, "refused-by-peer", "malformed", "connection-lost")) throw error;
     }
   }
-  return downloadSmall(run, url, {
-    method: "POST",
-    headers: { "Content-Type": "application/ocsp-request" },
-    body: request,
-  });
+  const postHeaders = { ...headers, "Content-Type": "application/ocsp-request" };
+  return downloadSmall(run, url, { method: "POST", headers: postHeaders, body: request });
 }
 
-/** §4.2.2.2.1: unless the CA has said not to, a delegate is looked up in the CRLs. */
-async function believe(inquiry: Inquiry, response: OcspResponse, nonce?: Uint8Array): Promise<OcspEvidence> {
-  const evidence = checkOcspResponse(inquiry, response, nonce);
-  const { delegate } = evidence;
-  if (delegate && !delegate.profile.ocspNoCheck) {
-    const listed = await statusByCrl({ ...inquiry, certificate: delegate, failures: [] });
-    if (listed?.revocation) throw unusable(`The responder ${nameOf(delegate)} is revoked.`);
-  }
-  return evidence;
+/** RFC 6960 §4.2.2.2.1: unless the CA has said not to, a delegate is looked up in the CRLs. */
+async function authenticate(inquiry: Inquiry, response: OcspResponse): Promise<OcspStatement> {
+  const statement = checkOcspResponse(inquiry, response);
+  const { delegate } = statement;
+  if (!delegate || delegate.profile.ocspNoCheck) return statement;
+  const aboutDelegate = { ...inquiry, certificate: delegate, evidence: [], failures: [] };
+  await gatherCrlEvidence(aboutDelegate);
+  if (judge(inquiry.run, aboutDelegate.evidence).status !== "revoked") return statement;
+  throw unusable(`The responder ${nameOf(delegate)} is revoked.`);
 }
 
-async function fromSupplied(inquiry: Inquiry): Promise<Evidence | undefined> {
-  const found: Evidence[] = [];
-  for (const bytes of inquiry.run.options.ocspResponses ?? []) {
-    try {
-      const response = parseOcspResponse(bytes);
-      if (answersFor(inquiry, response).length > 0) found.push(await believe(inquiry, response));
-    } catch (error) {
-      inquiry.failures.push(`A supplied OCSP response: ${reasonOf(inquiry.run, error)}`);
-    }
-  }
-  return found.find(({ revocation }) => revocation) ?? found[0];
+/** Where a nonce is demanded, a response without it was not made for this request, and can only revoke. */
+function admit(
+  { run, evidence }: Inquiry,
+  { thisUpdate, nextUpdate, revocation }: OcspStatement,
+  { hasNonce = false, ...source }: Pick<Evidence, "origin" | "cached" | "isStale"> & { readonly hasNonce?: boolean },
+): void {
+  const lacksNonce = run.options.ocspNonce === true && !hasNonce;
+  if (lacksNonce && !revocation) return;
+  const isStale = lacksNonce || source.isStale;
+  evidence.push({ ...source, source: "ocsp", reasons: ALL_REASONS, thisUpdate, nextUpdate, revocation, isStale });
 }
 
-/** A cached response comes with its signer, 0 for the issuer or else a certificate's place, and the issuer's proof. */
-function readCachedResponse(run: Run, summary: Uint8Array): OcspResponse {
-  const fields = new Reader(summary, "cached OCSP response");
-  if (fields.uint(1) !== FORMAT_VERSION) throw fields.malformed("its format is unknown");
-  const [signer, proof, response] = [fields.uint(1), fields.prefixed(2), parseOcspResponse(fields.prefixed(4))];
-  const delegate = response.certificates[signer - 1];
-  run.takeProof((delegate ?? response).signed, proof);
-  if (delegate && proof.length > 0) run.takeProof(response.signed, delegate.publicKey.spki);
-  return response;
-}
-
-/** The response is judged anew each time, because the next caller may trust another issuer. */
-async function fromCache(inquiry: Inquiry, key: string): Promise<Evidence | undefined> {
-  const entry = await cacheOf(inquiry.run, "ocsp").get(key);
-  await entry?.close();
-  try {
-    return entry && { ...(await believe(inquiry, readCachedResponse(inquiry.run, entry.summary))), cached: true };
-  } catch (error) {
-    reasonOf(inquiry.run, error);
-    return undefined;
-  }
-}
-
-async function fromResponder(
-  inquiry: Inquiry,
-  url: string,
-  key: string,
-  request: Uint8Array,
-  nonce?: Uint8Array,
-): Promise<Evidence> {
-  const { run } = inquiry;
-  const bytes = await shareDownload(run, `ocsp ${url} ${toHex(request)}`, () => ask(run, url, request, !nonce));
+async function readSupplied(inquiry: Inquiry, bytes: Uint8Array, origin: string): Promise<void> {
   const response = parseOcspResponse(bytes);
-  const evidence = await believe(inquiry, response, nonce);
-  const signer = evidence.delegate ? response.certificates.indexOf(evidence.delegate) + 1 : 0;
-  const summary = new Writer()
-    .uint(1, FORMAT_VERSION)
-    .uint(1, signer)
-    .prefixed(2, run.proofOf(workingKey(inquiry.above)));
-  const writer = await cacheOf(run, "ocsp").begin(key);
-  await writer.commit({
-    issued: evidence.thisUpdate,
-    expires: expiryOf(evidence),
-    summary: summary.prefixed(4, bytes).finish(),
-  });
-  return evidence;
+  if (answersFor(inquiry, response).length === 0) return;
+  admit(inquiry, await authenticate(inquiry, response), { origin, cached: false });
 }
 
-export async function statusByOcsp(inquiry: Inquiry): Promise<Evidence | undefined> {
-  const { run, certificate, above, failures } = inquiry;
-  const urls = httpUrls(certificate.profile.ocspLocations);
-  const offered = await fromSupplied(inquiry);
-  // A supplied response was not made for this request, so where a nonce is demanded it can only revoke.
-  const supplied = run.options.ocspNonce && !offered?.revocation ? undefined : offered;
-  if (supplied?.revocation || urls.length === 0) return supplied;
+async function readCached(inquiry: Inquiry, { url, key }: Query): Promise<void> {
+  const { run } = inquiry;
+  const stored = await loadResponse(run, key);
+  if (!stored) return;
+  const statement = await authenticate(inquiry, stored.response);
+  const [now, { freshness }] = [run.platform.clock.now(), stored];
+  const isPastMaxAge = freshness !== undefined && (now < freshness.from || now >= freshness.until);
+  // RFC 6960 §4.2.2.1: without nextUpdate, newer news is always to be had.
+  const isStale = isPastMaxAge || statement.nextUpdate === undefined || run.prefersFreshStatus;
+  admit(inquiry, statement, { origin: `The cached response of ${url}`, cached: true, isStale });
+}
 
-  const id = certIdOf(run.platform, sha1, certificate, above[0]!);
-  const keyOf = (url: string): string => `${url}#${certificate.serialNumber}#${toHex(id.nameHash)}`;
-  const nonce = run.options.ocspNonce ? der.octetString(run.platform.random.bytes(NONCE_BYTES)) : undefined;
-  let cached: Evidence | undefined;
-  for (const url of nonce ? [] : urls) cached ??= await fromCache(inquiry, keyOf(url));
-  // Whoever holds a revoked key can go on stapling the last good response.
-  if (supplied) return cached?.revocation && cached.thisUpdate >= supplied.thisUpdate ? cached : supplied;
-  // §4.2.2.1: without nextUpdate, newer news is always to be had, so such a response serves only if nobody answers.
-  if (cached?.nextUpdate !== undefined && !run.prefersFreshStatus) return cached;
+/** Returns the period of what the responder said. */
+async function askResponder(inquiry: Inquiry, query: Query, headers: RequestHeaders): Promise<Period> {
+  const { run } = inquiry;
+  const { url, key, request, nonce } = query;
+  const job = `ocsp ${url} ${toHex(request)} ${Object.keys(headers).join()}`;
+  const answer = await shareDownload(run, job, () => send(run, query, headers));
+  const response = parseOcspResponse(answer.bytes);
+  const statement = await authenticate(inquiry, response);
+  const hasNonce = nonce && equalBytes(statement.nonce ?? NO_BYTES, nonce);
+  admit(inquiry, statement, { origin: `OCSP at ${url}`, cached: false, hasNonce });
+  if (nonce && !hasNonce) throw unusable("It does not repeat the request's nonce.");
+  const freshness = freshnessOf(run.platform.clock.now(), answer.headers);
+  if (isCurrent(run, statement)) await storeResponse(inquiry, key, { ...answer, response, freshness }, statement);
+  return statement;
+}
 
-  for (const url of urls) {
-    try {
-      const fresh = await fromResponder(inquiry, url, keyOf(url), encodeOcspRequest(id, nonce), nonce);
-      return cached && cached.thisUpdate > fresh.thisUpdate ? cached : fresh;
-    } catch (error) {
-      failures.push(`OCSP at ${url}: ${reasonOf(run, error)}`);
-    }
+function queriesFor({ run, certificate, issuer }: Inquiry): Query[] {
+  return httpUrls(certificate.profile.ocspLocations).map((url) => {
+    const id = certIdOf(run.platform, sha1, certificate, issuer);
+    const nonce = run.options.ocspNonce ? der.octetString(run.platform.random.bytes(NONCE_BYTES)) : undefined;
+    const key = `${url}#${certificate.serialNumber}#${toHex(id.nameHash)}`;
+    return { url, key, nonce, request: encodeOcspRequest(id, nonce) };
+  });
+}
+
+/** All that is at hand is heard. The responders are asked only while that does not settle the matter. */
+export async function gatherOcspEvidence(inquiry: Inquiry): Promise<void> {
+  const { run } = inquiry;
+  const supplied = "A supplied OCSP response";
+  for (const bytes of run.options.ocspResponses ?? []) {
+    await readSupplied(inquiry, bytes, supplied).catch(noteFailure(inquiry, supplied));
   }
-  return cached;
+  const queries = queriesFor(inquiry);
+  // A cached response that this caller cannot use is a miss.
+  for (const query of queries) await readCached(inquiry, query).catch((error: unknown) => reasonOf(run, error));
+
+  const isAnswered = (): boolean => isSettled(inquiry, ({ source, isStale }) => source === "ocsp" && !isStale);
+  for (const query of queries) {
+    const ask = (headers: RequestHeaders): Promise<Period | undefined> =>
+      askResponder(inquiry, query, headers).catch(noteFailure(inquiry, `OCSP at ${query.url}`));
+    const answer = isAnswered() ? undefined : await ask({});
+    if (answer && isExpired(run, answer) && !isAnswered()) await ask(PAST_HTTP_CACHES);
+  }
 }

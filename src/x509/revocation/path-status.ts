@@ -2,13 +2,17 @@
 import { printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
+import { EXTENSION } from "../extensions.ts";
 import type { Candidate } from "../path/build.ts";
-import { clockProblem, type Path, problemWith } from "../path/checks.ts";
+import { clockProblem, problemWith } from "../path/checks.ts";
+import { type Path, pathAbove, tailsOf, topOf } from "../path/path.ts";
 import type { Problem, RevocationStatus } from "../result.ts";
 import type { Run } from "../run.ts";
-import { statusByCrl } from "./crl.ts";
-import { type Evidence, type Inquiry, isFromFuture } from "./evidence.ts";
-import { statusByOcsp } from "./ocsp.ts";
+import { gatherCrlEvidence } from "./crl.ts";
+import { type Inquiry, isFromFuture } from "./evidence.ts";
+import { judge, type Judgement } from "./judge.ts";
+import { gatherOcspEvidence } from "./ocsp.ts";
+import { remember, rememberedRevocation } from "./remembered.ts";
 
 export const SKIPPED: RevocationStatus = { status: "skipped", source: null };
 const UNKNOWN: RevocationStatus = { status: "unknown", source: null };
@@ -19,79 +23,111 @@ export interface PathRevocation {
   readonly warnings: readonly Problem[];
 }
 
-interface Finding {
-  readonly evidence?: Evidence;
-  readonly failures: readonly string[];
+/** It may name a responder, and nobody can tell. */
+function hasUnreadableSource({ profile }: Certificate): boolean {
+  return profile.unreadable.includes(EXTENSION.authorityInfoAccess);
 }
 
-function namesSource({ profile }: Certificate): boolean {
-  return profile.ocspLocations.length + profile.crlPoints.length > 0;
+function namesSource(certificate: Certificate): boolean {
+  const { ocspLocations, crlPoints } = certificate.profile;
+  return ocspLocations.length + crlPoints.length > 0 || hasUnreadableSource(certificate);
 }
 
 function needsStatus({ options: { revocation = "published" } }: Run, certificate: Certificate): boolean {
   return revocation === "require" || (revocation === "published" && namesSource(certificate));
 }
 
-/** `pending` holds those whose status waits for this one. */
-async function inquire(run: Run, [certificate, ...above]: Path, pending: readonly Certificate[]): Promise<Finding> {
-  run.spend("path steps");
-  if (above.length === 0) return { failures: namesSource(certificate!) ? ["Its issuer is missing."] : [] };
-  const waiting = [...pending, certificate!];
-  const inquiry: Inquiry = {
-    run,
-    certificate: certificate!,
-    above,
-    failures: [],
-    async statusOf(path) {
-      if (waiting.some((other) => other.equals(path[0]!))) return "unknown";
-      const { evidence } = await inquire(run, path, waiting);
-      return evidence?.revocation ? "revoked" : evidence || !needsStatus(run, path[0]!) ? "good" : "unknown";
-    },
-  };
-  const byOcsp = await statusByOcsp(inquiry);
-  if (byOcsp?.revocation || (byOcsp && !run.options.crls?.length)) return { evidence: byOcsp, failures: [] };
-  // A CRL that the caller took the trouble to supply is heard even after a good response.
-  const byCrl = await statusByCrl(inquiry, { suppliedOnly: byOcsp !== undefined });
-  return { evidence: byCrl?.revocation ? byCrl : (byOcsp ?? byCrl), failures: inquiry.failures };
+/** One certificate of a path, and how it is being asked about. */
+interface Question {
+  readonly path: Path;
+  /** Only what an anchor vouches for is remembered, so that a stranger cannot fill the memory. */
+  readonly isAnchored: boolean;
+  /** The certificates whose status waits for this one. */
+  readonly waiting: readonly Certificate[];
 }
 
-function explainUnknown(certificate: Certificate, failures: readonly string[]): Problem {
-  const fallback = namesSource(certificate)
-    ? "None of its sources is plain HTTP."
-    : "It names no OCSP responder or CRL.";
-  const reasons = printable([...new Set(failures)].join(" ")) || fallback;
+/** §6.3.3 (f): a CRL's signer is validated like any other certificate. One that depends on itself has no status. */
+async function statusOfSigner(run: Run, question: Question): Promise<Judgement["status"]> {
+  const [signer] = question.path;
+  if (question.waiting.some((other) => other.equals(signer))) return "unknown";
+  const { status } = await determineStatus(run, question);
+  return status === "unknown" && !needsStatus(run, signer) ? "good" : status;
+}
+
+/** Gathers the evidence about the first certificate of a path, and has it judged. */
+async function determineStatus(run: Run, { path, isAnchored, waiting }: Question): Promise<Judgement> {
+  run.spend("path steps");
+  const [certificate] = path;
+  const above = pathAbove(path);
+  if (!above) return { status: "unknown", objections: namesSource(certificate) ? ["Its issuer is missing."] : [] };
+  const inquiry: Inquiry = {
+    run,
+    certificate,
+    issuer: above[0],
+    above,
+    evidence: [],
+    failures: hasUnreadableSource(certificate) ? ["Its authorityInfoAccess extension cannot be read."] : [],
+    statusOf: (signer) => statusOfSigner(run, { path: signer, isAnchored, waiting: [...waiting, certificate] }),
+  };
+  const known = await rememberedRevocation(inquiry);
+  if (known) inquiry.evidence.push(known);
+  await gatherOcspEvidence(inquiry);
+  await gatherCrlEvidence(inquiry);
+
+  const judgement = judge(run, inquiry.evidence);
+  if (isAnchored) await remember(inquiry, judgement, known);
+  if (judgement.status !== "unknown") return judgement;
+  return { ...judgement, objections: [...inquiry.failures, ...judgement.objections] };
+}
+
+function statusOf({ status, evidence }: Judgement): RevocationStatus {
+  return evidence ? { status, source: evidence.source, cached: evidence.cached, ...evidence.revocation } : UNKNOWN;
+}
+
+/** In the default mode, nothing is said of a certificate that nobody publishes a status for. */
+function isSkipped(run: Run, certificate: Certificate, judgement: Judgement): boolean {
+  const { revocation: mode = "published" } = run.options;
+  const isSilent = judgement.status === "unknown" && judgement.objections.length === 0;
+  return isSilent && mode === "published" && !namesSource(certificate);
+}
+
+function explainUnknown(certificate: Certificate, objections: readonly string[]): Problem {
+  const fallback = namesSource(certificate) ? "None of its sources is HTTP." : "It names no OCSP responder or CRL.";
+  const reasons = printable([...new Set(objections)].join(" ")) || fallback;
   return problemWith(certificate, "revocation-unknown", `has no known revocation status. ${reasons}`);
 }
 
-/** It works downward and stops at a revoked CA: the addresses and signatures below it are not to be trusted. */
-export async function checkRevocation(run: Run, { path, isAnchored }: Candidate): Promise<PathRevocation> {
-  const { revocation: mode = "published" } = run.options;
-  const statuses = path.map(() => SKIPPED);
-  const [problems, warnings]: [Problem[], Problem[]] = [[], []];
-  const hasRoot = isAnchored || path[path.length - 1]!.isSelfIssued;
-
-  for (let height = mode === "skip" ? -1 : path.length - (hasRoot ? 2 : 1); height >= 0; height--) {
-    const certificate = path[height]!;
-    const { evidence, failures } = await inquire(run, path.slice(height), []);
-    if (!evidence) {
-      const isNeeded = needsStatus(run, certificate);
-      if (!isNeeded && mode === "published" && failures.length === 0) continue;
-      statuses[height] = UNKNOWN;
-      (isNeeded ? problems : warnings).push(explainUnknown(certificate, failures));
-      continue;
-    }
-    const { source, cached, revocation } = evidence;
-    statuses[height] = { status: revocation ? "revoked" : "good", source, cached, ...revocation };
-    if (revocation) {
-      const predicate = `was revoked on ${formatTime(revocation.revokedAt)} (reason: ${revocation.reason}).`;
-      problems.push(problemWith(certificate, "revoked", predicate));
-      break;
-    }
-    if (isFromFuture(run, evidence) && !run.acceptsFuture) {
-      // Such a clock cannot tell a current answer from an old one.
-      const what = `the status of ${nameOf(certificate)} is dated ${formatTime(evidence.thisUpdate)}`;
-      (needsStatus(run, certificate) ? problems : warnings).push(clockProblem(run, certificate, what));
-    }
+function problemOf(run: Run, certificate: Certificate, judgement: Judgement): Problem | undefined {
+  if (judgement.status === "unknown") return explainUnknown(certificate, judgement.objections);
+  if (judgement.status === "revoked") {
+    const { revokedAt, reason } = judgement.evidence.revocation;
+    return problemWith(certificate, "revoked", `was revoked on ${formatTime(revokedAt)} (reason: ${reason}).`);
   }
-  return { statuses, problems, warnings };
+  if (!isFromFuture(run, judgement.evidence) || run.acceptsFuture) return undefined;
+  // A clock that is behind cannot tell a current answer from an old one.
+  const date = formatTime(judgement.evidence.thisUpdate);
+  return clockProblem(run, certificate, `the status of ${nameOf(certificate)} is dated ${date}`);
+}
+
+/**
+ * RFC 5280 §6.1.3 (a) (3), for each certificate from the anchor down. It stops at a revoked CA: the addresses and
+ * signatures below that are not to be trusted.
+ */
+export async function checkRevocation(run: Run, { path, isAnchored }: Candidate): Promise<PathRevocation> {
+  const statuses = new Map<Certificate, RevocationStatus>();
+  const [problems, warnings]: [Problem[], Problem[]] = [[], []];
+  const hasRoot = isAnchored || topOf(path).isSelfIssued;
+  const belowRoot = run.options.revocation === "skip" ? [] : tailsOf(path).slice(0, hasRoot ? -1 : undefined);
+
+  for (const tail of belowRoot.reverse()) {
+    const [certificate] = tail;
+    const judgement = await determineStatus(run, { path: tail, isAnchored, waiting: [] });
+    if (isSkipped(run, certificate, judgement)) continue;
+    statuses.set(certificate, statusOf(judgement));
+    const problem = problemOf(run, certificate, judgement);
+    const isRevoked = judgement.status === "revoked";
+    if (problem) (isRevoked || needsStatus(run, certificate) ? problems : warnings).push(problem);
+    if (isRevoked) break;
+  }
+  return { statuses: path.map((certificate) => statuses.get(certificate) ?? SKIPPED), problems, warnings };
 }
