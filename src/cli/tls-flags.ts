@@ -12,6 +12,7 @@ export const TLS_FLAGS = {
   "dangerously-vulnerable": { help: "Also allow SSL 3.0, DES and the export suites, which hide nothing." },
   suites: { value: "LIST", help: "Cipher suites by their IANA names, best first." },
   groups: { value: "LIST", help: "Groups, best first, such as X25519,P-256,brainpoolP256r1,ffdhe2048." },
+  "no-psk-ke": { help: "Never resume a TLS 1.3 session without a fresh key exchange." },
 } as const satisfies Flags;
 
 export interface TlsChoices {
@@ -49,5 +50,6 @@ export async function readTlsOptions(flags: FlagValues<typeof TLS_FLAGS>): Promi
     profile: await profileFor({ versions, legacy: flags.legacy, vulnerable: flags["dangerously-vulnerable"] }),
     suites: flags.suites === undefined ? undefined : splitList(flags.suites),
     groups: flags.groups === undefined ? undefined : splitList(flags.groups),
+    pskModes: flags["no-psk-ke"] ? ["psk_dhe_ke"] : undefined,
   };
 }

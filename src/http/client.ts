@@ -109,6 +109,12 @@ function codingOf(fields: readonly Field[]): string {
   return codings.join().replace(/^x-gzip$/, "gzip");
 }
 
+/** A coding that was not asked for belongs to the stored file, as with a .tar.gz. */
+function asksFor({ fields }: Request, coding: string): boolean {
+  const own = itemsOf(fields, "accept-encoding");
+  return own.length === 0 || own.some((item) => item.startsWith(coding));
+}
+
 export function createHttpClient(
   platform: Pick<Platform, "network" | "clock">,
   { proxy: proxyText, secure, decoders = {}, maxRedirects = 5 }: HttpClientOptions = {},
@@ -212,7 +218,8 @@ export function createHttpClient(
       const received = mapOf(fields);
       const isEmpty = answer.framing === 0;
       // A part of coded content cannot be decoded alone.
-      const decode = isEmpty || status === 206 ? undefined : decodersByName.get(codingOf(fields));
+      const coding = codingOf(fields);
+      const decode = isEmpty || status === 206 || !asksFor(first, coding) ? undefined : decodersByName.get(coding);
       if (decode) for (const name of ["content-encoding", "content-length"]) received.delete(name);
       if (isEmpty) {
         answer.release(true);

@@ -1,8 +1,10 @@
 import type { Address } from "../base/address.ts";
 import { ignoreError, LichenError, messageOf } from "../base/errors.ts";
+import { refuseStrayOptions } from "../base/options.ts";
 import { MINUTE, SECOND } from "../base/time.ts";
 import { createMutex, defer, withDeadline } from "../base/wait.ts";
 import type { Connection } from "../hal/network.ts";
+import { checkClientOptions, MISPLACED_BESIDE_TLS } from "../tls/option-checks.ts";
 import { resolvePolicy } from "../tls/policy.ts";
 import { createTlsServer } from "../tls/server.ts";
 import { createMemorySessionStore } from "../tls/session-stores.ts";
@@ -40,6 +42,14 @@ function routesByPlace(platform: ProxyPlatform, tunnels: readonly Tunnel[]): Map
   const byPlace = new Map<string, Route[]>();
   for (const [index, tunnel] of tunnels.entries()) {
     checkTunnel(tunnel, tunnels.slice(0, index));
+    const misplaced = { ...MISPLACED_BESIDE_TLS, tls: `${MISPLACED_BESIDE_TLS.tls} clientCertificates` };
+    refuseStrayOptions("a tunnel", tunnel, {
+      takes: "in out",
+      misplaced: { "in.tls": "tls clientCertificates", "out.tls": "trust pins roots" },
+    });
+    refuseStrayOptions("a tunnel's in", tunnel.in, { takes: "at tls serverNames", misplaced });
+    refuseStrayOptions("a tunnel's out", tunnel.out, { takes: "at tls", misplaced });
+    checkClientOptions("a tunnel's out.tls", tunnel.out.tls ?? {});
     resolvePolicy(tunnel.out.tls ?? {});
     const place = describePlace(tunnel.in.at);
     const route = {
@@ -58,6 +68,10 @@ export async function startProxy(
   tunnels: readonly Tunnel[],
   options: ProxyOptions = {},
 ): Promise<TlsProxy> {
+  refuseStrayOptions("startProxy", options, {
+    takes: "maxConnections",
+    misplaced: { "": "tls trust roots pins credentials clientCertificates" },
+  });
   const { maxConnections = 4096, idleTimeoutMs = 10 * MINUTE, handshakeTimeoutMs = 30 * SECOND, onMessage } = options;
   const around = { ...options, platform, idleTimeoutMs, handshakeTimeoutMs, busyPorts: new Set<string>() };
   const doors = new Map<string, Door>();

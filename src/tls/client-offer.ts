@@ -7,8 +7,8 @@ import type { Version } from "./algorithms.ts";
 import type { Earlier, Handshake } from "./handshake.ts";
 import { type ClientHello, extensionsOf } from "./hello.ts";
 import { offerGeneral } from "./negotiated.ts";
-import type { TlsClientOptions, TlsPeer } from "./options.ts";
-import { judgePeerAgain } from "./peer.ts";
+import type { TlsClientOptions } from "./options.ts";
+import { type VerifiedPeer, verifyPeerAgain } from "./peer.ts";
 import { decodeSession, encodeSession, type Session } from "./session.ts";
 import { chooseSigner, type Signer } from "./signatures.ts";
 import { EXTENSION, RANDOM_SIZE, RENEGOTIATION_SIGNAL, SSL30, TLS12, TLS13, vector, vectorOfIds } from "./wire.ts";
@@ -19,7 +19,7 @@ export interface Offer {
   readonly hello: ClientHello;
   readonly serverName?: string;
   /** A session whose server is still trusted. */
-  readonly resumption?: { readonly session: Session; readonly peer: TlsPeer };
+  readonly resumption?: { readonly session: Session; readonly peer: VerifiedPeer };
   readonly earlier?: Earlier;
 }
 
@@ -55,7 +55,7 @@ async function loadSession(handshake: ClientHandshake): Promise<Offer["resumptio
     policy.versions.some(({ wire }) => wire === session.version) &&
     policy.suites.some(({ id }) => id === session.suite) &&
     (session.hasExtendedMaster || policy.toleratesOldPeers);
-  const peer = isUsable && (await judgePeerAgain(handshake, session.peerChain, session.staples));
+  const peer = isUsable && (await verifyPeerAgain(handshake, session.peerChain, session.staples));
   return peer ? { session, peer } : undefined;
 }
 

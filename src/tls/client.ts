@@ -1,18 +1,20 @@
-import { equalBytes } from "../base/bytes.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
 import type { Duplex } from "../base/streams.ts";
+import { decodeLatin1 } from "../base/text.ts";
+import type { DownloadTls } from "../x509/options.ts";
 import { fatal, illegal } from "./alerts.ts";
 import type { Suite, Version } from "./algorithms.ts";
 import { Channel } from "./channel.ts";
 import { type ClientHandshake, makeOffer, type Offer } from "./client-offer.ts";
 import { establish } from "./connection.ts";
 import type { Earlier, Established, RunHandshake } from "./handshake.ts";
-import { downgradeMark, encodeClientHello, readExtension, readServerHello, type ServerHello } from "./hello.ts";
+import { DOWNGRADE_SENTINEL, encodeClientHello, readExtension, readServerHello, type ServerHello } from "./hello.ts";
+import { checkClientOptions } from "./option-checks.ts";
 import type { TlsClientOptions, TlsConnection, TlsPlatform } from "./options.ts";
 import { describePolicy, type Policy, resolvePolicy, worksIn } from "./policy.ts";
 import { runClient12 } from "./v12/client.ts";
-import { runClient13 } from "./v13/client.ts";
 import { sendHello13 } from "./v13/client-hello.ts";
+import { runClient13 } from "./v13/client.ts";
 import { EXTENSION, hexId, MESSAGE, SSL30, TLS12, TLS13, versionLabel } from "./wire.ts";
 
 function nothingInCommon(policy: Policy, what: string): string {
@@ -31,40 +33,41 @@ async function receiveServerHello({ channel, policy }: ClientHandshake): Promise
   }
 }
 
-function chosenVersion({ policy }: ClientHandshake, { hello, earlier }: Offer, answer: ServerHello): Version {
+/** RFC 8446 §4.2.1: supported_versions, if the server sent it, takes the place of legacy_version. */
+function selectedVersion({ hello, earlier }: Offer, answer: ServerHello): number {
   const selected = readExtension(answer.extensions, EXTENSION.supportedVersions, (body) => body.uint(2));
-  if (
-    selected !== undefined &&
-    (selected !== TLS13 || answer.version !== TLS12 || !hello.extensions.has(EXTENSION.supportedVersions))
-  ) {
-    // RFC 8446 §4.1.3 and §4.2.1.
-    throw fatal(
-      earlier ? "protocol_version" : "illegal_parameter",
-      "The server selected a version that was not offered.",
-    );
-  }
-  const wire = selected ?? answer.version;
-  const version = policy.versions.find(
-    (known) => known.wire === wire && (!earlier || known.name === earlier.info.version),
+  if (selected === undefined) return answer.version;
+  // §4.1.3: it names TLS 1.3, beside a legacy_version of TLS 1.2.
+  const wasOffered = hello.extensions.has(EXTENSION.supportedVersions);
+  if (wasOffered && selected === TLS13 && answer.version === TLS12) return selected;
+  throw fatal(
+    earlier ? "protocol_version" : "illegal_parameter",
+    "The server selected a version that was not offered.",
   );
-  if (!version || answer.version > hello.version) {
-    throw fatal(
-      "protocol_version",
-      nothingInCommon(policy, `The server chose ${versionLabel(wire)}.`),
-      "nothing-in-common",
-    );
-  }
-  const mark = earlier ? undefined : downgradeMark(wire, policy.versions[0]!.wire);
-  // A client with TLS 1.3 heeds both marks, which differ only in the last byte.
-  const last = answer.random[31]!;
-  if (
-    mark &&
-    equalBytes(answer.random.subarray(24, 31), mark.subarray(0, 7)) &&
-    last <= Number(policy.versions[0]!.wire === TLS13)
-  ) {
-    throw illegal("Somebody on the way forced an older TLS version than both sides have.");
-  }
-  return version;
+}
+
+/** §D.1: the client aborts on a version that it does not support. A renegotiation keeps the version. */
+function acceptVersion({ policy }: ClientHandshake, offer: Offer, answer: ServerHello): Version {
+  const wire = selectedVersion(offer, answer);
+  const version = policy.versions.find((known) => known.wire === wire);
+  const isSame = !offer.earlier || version?.name === offer.earlier.info.version;
+  if (version && isSame && answer.version <= offer.hello.version) return version;
+  const message = nothingInCommon(policy, `The server chose ${versionLabel(wire)}.`);
+  throw fatal("protocol_version", message, "nothing-in-common");
+}
+
+/** §4.1.3: what a client whose best version is `best` must not find at the end of the server's random. */
+function forbiddenSentinels(best: number, negotiated: number): string[] {
+  // "TLS 1.3 clients receiving a ServerHello indicating TLS 1.2 or below MUST check" for either value.
+  if (best === TLS13 && negotiated <= TLS12) return [DOWNGRADE_SENTINEL.tls12, DOWNGRADE_SENTINEL.tls11OrBelow];
+  // TLS 1.2 clients check for the second, if the ServerHello indicates TLS 1.1 or below.
+  if (best === TLS12 && negotiated < TLS12) return [DOWNGRADE_SENTINEL.tls11OrBelow];
+  return [];
+}
+
+function checkNoDowngrade({ best }: Policy, negotiated: Version, { random }: ServerHello): void {
+  if (!forbiddenSentinels(best.wire, negotiated.wire).includes(decodeLatin1(random.subarray(-8)))) return;
+  throw illegal("Somebody on the way forced an older TLS version than both sides have.");
 }
 
 function chosenSuite({ policy }: ClientHandshake, version: Version, answer: ServerHello): Suite {
@@ -79,16 +82,18 @@ async function runClient(handshake: ClientHandshake, earlier?: Earlier): Promise
   const { channel, policy } = handshake;
   if (!earlier && policy.versions.some(({ wire }) => wire === SSL30)) channel.records.version = SSL30;
   const offer = await makeOffer(handshake, earlier);
-  const shares = !earlier && policy.versions[0]!.wire === TLS13 ? await sendHello13(handshake, offer) : undefined;
+  const shares = !earlier && policy.best.wire === TLS13 ? await sendHello13(handshake, offer) : undefined;
   if (!shares) channel.send(MESSAGE.ClientHello, encodeClientHello(offer.hello));
 
   const answer = await receiveServerHello(handshake);
-  const version = chosenVersion(handshake, offer, answer);
+  const version = acceptVersion(handshake, offer, answer);
+  // A renegotiation offers only the version in use, so the server may well have a later one.
+  if (!earlier) checkNoDowngrade(policy, version, answer);
   channel.records.version = answer.version;
   const suite = chosenSuite(handshake, version, answer);
-  return "aead" in suite
-    ? runClient13(handshake, offer, shares!, { answer, version, suite })
-    : runClient12(handshake, offer, { answer, version, suite });
+  if (!("aead" in suite)) return runClient12(handshake, offer, { answer, version, suite });
+  if (!shares) throw illegal("The server selected a version that was not offered.");
+  return runClient13(handshake, offer, shares, { answer, version, suite });
 }
 
 /** Starts TLS as the client on any byte stream, which the connection then owns. If the handshake fails, it is closed. */
@@ -99,6 +104,7 @@ export async function connectTls(
 ): Promise<TlsConnection> {
   let policy: Policy;
   try {
+    checkClientOptions("connectTls", options);
     if (!options.host) throw new LichenError("invalid-argument", "A TLS client needs the host that it must reach.");
     policy = resolvePolicy(options);
   } catch (error) {
@@ -106,10 +112,22 @@ export async function connectTls(
     throw error;
   }
   const channel = new Channel(transport, "client");
+  const trust = { ...options.trust, https: options.trust?.https ?? httpsDownloads };
   const runHandshake: RunHandshake = (signal, earlier) =>
-    runClient({ platform, options, policy, channel, signal }, earlier);
+    runClient({ platform, options: { ...options, trust }, policy, channel, signal }, earlier);
   return establish(
     { clock: platform.clock, channel, options, runHandshake, mayRenegotiate: policy.toleratesOldPeers === true },
     options,
   );
 }
+
+/**
+ * For the option `trust.https`. CRLs, OCSP responses and issuers are checked by their own signatures, so TLS only
+ * carries them, as plain HTTP does. Validating this server in turn could need the very CRL that it holds (RFC 5280 §8).
+ */
+export const httpsDownloads: DownloadTls = (platform, transport, options) =>
+  connectTls(platform, transport, {
+    ...options,
+    validator: async () => ({ valid: false, problems: [], warnings: [], chain: [] }),
+    acceptPeer: () => true,
+  });

@@ -4,7 +4,7 @@ import { CHUNK_SIZE, closedError } from "../base/streams.ts";
 import { createMutex, type Timers, type WaitOptions, withDeadline } from "../base/wait.ts";
 import { classifyFailure, fatal, LEVEL } from "./alerts.ts";
 import { type Channel, type Message, unexpected } from "./channel.ts";
-import type { Established, RunHandshake } from "./handshake.ts";
+import type { Earlier, Established, RunHandshake } from "./handshake.ts";
 import type { ClientCertificates, CommonOptions, TlsConnection, TlsInfo } from "./options.ts";
 import { Transcript } from "./transcript.ts";
 import { MESSAGE, RECORD, SSL30 } from "./wire.ts";
@@ -65,7 +65,8 @@ class Connection implements TlsConnection {
   }
 
   get info(): TlsInfo {
-    return this.established.info;
+    const { info, peer } = this.established;
+    return { ...info, peer: peer.chain && peer };
   }
 
   get uncleanClose(): boolean {
@@ -135,7 +136,8 @@ class Connection implements TlsConnection {
   }
 
   async renegotiate(options: WaitOptions & { clientCertificates?: ClientCertificates } = {}): Promise<void> {
-    if (this.parts.channel.side !== "server" || !this.canRenegotiate()) {
+    const earlier = this.renegotiable();
+    if (this.parts.channel.side !== "server" || !earlier) {
       throw new LichenError(
         "unsupported",
         "Only a legacy server can renegotiate, before TLS 1.3, with a client that does it securely.",
@@ -146,7 +148,7 @@ class Connection implements TlsConnection {
     if (this.hasReadEnd) throw closedError("The TLS connection");
     this.isRenegotiating = true;
     try {
-      await this.shakeHandsAgain(options);
+      await this.shakeHandsAgain(earlier, options);
     } catch (error) {
       throw await this.fail(error);
     } finally {
@@ -165,8 +167,10 @@ class Connection implements TlsConnection {
     return abort(this.parts, cause);
   }
 
-  private canRenegotiate(): boolean {
-    return this.parts.mayRenegotiate && this.established.binding !== undefined && !this.hasSentEnd;
+  /** What a renegotiation would continue, if there may be one. */
+  private renegotiable(): Earlier | undefined {
+    const { binding } = this.established;
+    return this.parts.mayRenegotiate && binding && !this.hasSentEnd ? { info: this.info, binding } : undefined;
   }
 
   private async handle(message: Message): Promise<void> {
@@ -177,7 +181,8 @@ class Connection implements TlsConnection {
     const isClient = channel.side === "client";
     if (message.type !== (isClient ? MESSAGE.HelloRequest : MESSAGE.ClientHello)) throw unexpected(message);
     if (isClient && message.body.length > 0) throw fatal("decode_error", "The server's HelloRequest is not empty.");
-    if (isClient && this.canRenegotiate()) return this.shakeHandsAgain({});
+    const earlier = this.renegotiable();
+    if (isClient && earlier) return this.shakeHandsAgain(earlier, {});
     // RFC 5246 §7.2.2 lets the peer carry on after a refusal. SSL 3.0 has no way to refuse.
     if (this.hasRefused || channel.records.version === SSL30)
       throw fatal("handshake_failure", "The peer insists on renegotiating.");
@@ -185,9 +190,11 @@ class Connection implements TlsConnection {
     if (!this.hasSentEnd) channel.sendAlert("no_renegotiation", LEVEL.warning).catch(ignoreError);
   }
 
-  private async shakeHandsAgain(options: WaitOptions & { clientCertificates?: ClientCertificates }): Promise<void> {
+  private async shakeHandsAgain(
+    earlier: Earlier,
+    options: WaitOptions & { clientCertificates?: ClientCertificates },
+  ): Promise<void> {
     const { channel, runHandshake } = this.parts;
-    const earlier = { info: this.info, binding: this.established.binding! };
     this.established = await shakeHands(this.parts, options, (signal) =>
       this.writing(() => {
         this.checkWritable();

@@ -4,6 +4,7 @@ import type { CancelSignal } from "../base/cancel.ts";
 import { fatal } from "./alerts.ts";
 import type { Channel, Message } from "./channel.ts";
 import type { ClientCertificates, CommonOptions, TlsInfo, TlsPlatform } from "./options.ts";
+import type { AnonymousPeer, VerifiedPeer } from "./peer.ts";
 import type { Policy } from "./policy.ts";
 import { MESSAGE } from "./wire.ts";
 
@@ -15,10 +16,16 @@ export interface Handshake<Options extends CommonOptions = CommonOptions> {
   readonly signal: CancelSignal;
 }
 
+declare const proof: unique symbol;
+
+/** The peer's verify_data, once it has matched the transcript. Only `expectFinished` makes one. */
+export type CheckedFinished = Uint8Array & { readonly [proof]: "the Finished was checked" };
+
 /** The two Finished values of a handshake, which tie a renegotiation to it (RFC 5746 §3.1). */
 export interface Binding {
   readonly client: Uint8Array;
   readonly server: Uint8Array;
+  readonly hasExtendedMaster: boolean;
 }
 
 /** The connection that a renegotiation continues. */
@@ -27,9 +34,11 @@ export interface Earlier {
   readonly binding: Binding;
 }
 
-/** Only a handshake that passed every check returns one, and only with one can data flow. */
+/** Data flows only with one of these, and it cannot be built without the proofs that the checks ran. */
 export interface Established {
-  readonly info: TlsInfo;
+  readonly finished: CheckedFinished;
+  readonly peer: VerifiedPeer | AnonymousPeer;
+  readonly info: Omit<TlsInfo, "peer">;
   /** Present if the peer can renegotiate securely. */
   readonly binding?: Binding;
   readonly tls13?: {
@@ -46,12 +55,20 @@ export type RunHandshake = (
   clientCertificates?: ClientCertificates,
 ) => Promise<Established>;
 
-export async function expectFinished({ channel }: Handshake, expected: Uint8Array): Promise<void> {
-  if (equalSecrets(await channel.expect(MESSAGE.Finished, (body) => body.take(expected.length)), expected)) return;
+/** RFC 8446 §4.4.4, RFC 5246 §7.4.9. */
+export async function expectFinished({ channel }: Handshake, expected: Uint8Array): Promise<CheckedFinished> {
+  const received = await channel.expect(MESSAGE.Finished, (body) => body.take(expected.length));
+  if (equalSecrets(received, expected)) return expected as CheckedFinished;
   throw fatal("decrypt_error", "The TLS handshake was tampered with: its checksum is wrong.", "integrity-failed");
 }
 
 /** In the format of RFC 9850. */
 export function logSecret({ options }: Handshake, label: string, clientRandom: Uint8Array, secret: Uint8Array): void {
   options.dangerouslyLogKeys?.(`${label} ${toHex(clientRandom)} ${toHex(secret)}`);
+}
+
+/** RFC 7627 §5.4: once a connection has the extended master secret or lacks it, a renegotiation must not change that. */
+export function checkExtendedMasterKept(earlier: Earlier | undefined, hasExtendedMaster: boolean): void {
+  if (!earlier || earlier.binding.hasExtendedMaster === hasExtendedMaster) return;
+  throw fatal("handshake_failure", "The peer changed its use of the extended master secret in a renegotiation.");
 }

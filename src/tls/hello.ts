@@ -11,7 +11,6 @@ import {
   readIds,
   readWhole,
   TLS12,
-  TLS13,
   uint,
   vector,
   vectorOfIds,
@@ -113,8 +112,10 @@ export function readServerHello(reader: Reader): ServerHello {
   });
 }
 
-/** RFC 8446 §4.1.3: how a server that could do better ends its random. Undefined where there is no such mark. */
+/** RFC 8446 §4.1.3: how a server's random ends when it negotiates an older version than its best. */
+export const DOWNGRADE_SENTINEL = { tls12: "DOWNGRD\x01", tls11OrBelow: "DOWNGRD\x00" } as const;
+
 export function downgradeMark(chosen: number, best: number): Uint8Array | undefined {
   if (chosen >= best || best < TLS12) return undefined;
-  return encodeLatin1(`DOWNGRD${chosen === TLS12 && best === TLS13 ? "\x01" : "\x00"}`);
+  return encodeLatin1(chosen === TLS12 ? DOWNGRADE_SENTINEL.tls12 : DOWNGRADE_SENTINEL.tls11OrBelow);
 }

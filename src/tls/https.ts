@@ -1,9 +1,11 @@
-import { ignoreError } from "../base/errors.ts";
-import { withDeadline } from "../base/wait.ts";
-import { createHttpClient, type HttpClient, type HttpClientOptions } from "../http/client.ts";
 import { gunzip } from "../archive/compression/gunzip.ts";
+import { ignoreError } from "../base/errors.ts";
+import { refuseStrayOptions } from "../base/options.ts";
+import { withDeadline } from "../base/wait.ts";
 import type { Platform } from "../hal/platform.ts";
+import { createHttpClient, type HttpClient, type HttpClientOptions } from "../http/client.ts";
 import { connectTls } from "./client.ts";
+import { checkClientOptions, forHost, MISPLACED_BESIDE_TLS } from "./option-checks.ts";
 import type { TlsClientOptions, TlsPlatform } from "./options.ts";
 import { createMemorySessionStore } from "./session-stores.ts";
 
@@ -23,6 +25,8 @@ export function createHttpsClient(
   platform: TlsPlatform & Pick<Platform, "nativeCompression">,
   { tls = {}, gzip = true, ...options }: HttpsClientOptions = {},
 ): HttpClient {
+  refuseStrayOptions("createHttpsClient", options, { takes: "tls proxy", misplaced: MISPLACED_BESIDE_TLS });
+  if (typeof tls === "object") checkClientOptions("tls", tls);
   const sessions = createMemorySessionStore({ maxSessions: 16 });
   return createHttpClient(platform, {
     ...options,
@@ -31,8 +35,7 @@ export function createHttpsClient(
       const chosen = typeof tls === "function" ? tls(host) : tls;
       const connection = await connectTls(platform, transport, {
         sessions,
-        ...chosen,
-        host,
+        ...forHost(chosen, host),
         signal,
         alpn: ["http/1.1"],
       });

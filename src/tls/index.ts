@@ -1,6 +1,6 @@
 export type { HttpClient, HttpRequestOptions, HttpResponse } from "../http/client.ts";
 export type { TlsProfile, VersionName } from "./algorithms.ts";
-export { connectTls } from "./client.ts";
+export { connectTls, httpsDownloads } from "./client.ts";
 export { createHttpsClient, type HttpsClientOptions, type HttpsTlsOptions } from "./https.ts";
 export { modern } from "./modern.ts";
 export type {

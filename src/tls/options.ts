@@ -25,6 +25,7 @@ export interface CommonOptions {
   readonly versions?: readonly VersionName[];
   readonly suites?: readonly string[];
   readonly groups?: readonly string[];
+  /** How TLS 1.3 may resume, best first. The default is both. `["psk_dhe_ke"]` keeps forward secrecy in every case. */
   readonly pskModes?: readonly PskMode[];
   /** Application protocols, best first. */
   readonly alpn?: readonly string[];

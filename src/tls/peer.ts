@@ -1,6 +1,6 @@
 // The peer's certificates: reading them, and deciding whether to trust them.
 import { copyBytes } from "../base/bytes.ts";
-import { isLichenError, type LichenError, messageOf } from "../base/errors.ts";
+import { isLichenError, messageOf } from "../base/errors.ts";
 import type { Reader } from "../base/reader.ts";
 import { Certificate } from "../x509/certificate.ts";
 import { refuseCrowded } from "../x509/crowding.ts";
@@ -10,8 +10,9 @@ import type { KeyUsage } from "../x509/profile.ts";
 import type { ProblemCode } from "../x509/result.ts";
 import { validate } from "../x509/validate.ts";
 import { type Alert, fatal } from "./alerts.ts";
+import type { ClassicSuite } from "./algorithms.ts";
 import type { Handshake } from "./handshake.ts";
-import type { CommonOptions, TlsPeer } from "./options.ts";
+import type { ClientCertificates, CommonOptions, TlsPeer } from "./options.ts";
 import { readFilled, vectorOfVectors } from "./wire.ts";
 
 const MAX_CHAIN_LENGTH = 16;
@@ -26,6 +27,14 @@ const ALERT_FOR: Partial<Record<ProblemCode, Alert>> = {
   "revocation-unknown": "certificate_unknown",
 };
 
+declare const proof: unique symbol;
+
+/** A peer whose certificate was accepted. Only `verifyPeer` makes one. */
+export type VerifiedPeer = TlsPeer & { readonly [proof]: "the certificate was verified" };
+
+/** A peer that is let in without a certificate. Only `admitAnonymousClient` and `admitAnonymousServer` make one. */
+export type AnonymousPeer = { readonly chain?: undefined; readonly [proof]: "no certificate is needed" };
+
 export interface Presented {
   readonly chain: readonly Certificate[];
   readonly staples?: readonly Uint8Array[];
@@ -33,7 +42,7 @@ export interface Presented {
   readonly keyUsage?: KeyUsage;
 }
 
-type Judge = Handshake<CommonOptions & { readonly host?: string }>;
+type Verifier = Handshake<CommonOptions & { readonly host?: string }>;
 
 /** Copies them, so that a long connection does not keep whole network buffers alive. */
 export function parseChain(encoded: readonly Uint8Array[]): Certificate[] {
@@ -50,21 +59,26 @@ export function parseChain(encoded: readonly Uint8Array[]): Certificate[] {
   }
 }
 
-export async function judgePeer({ platform, options, channel, signal }: Judge, presented: Presented): Promise<TlsPeer> {
+export async function verifyPeer(
+  { platform, options, channel, signal }: Verifier,
+  presented: Presented,
+): Promise<VerifiedPeer> {
   const { chain, staples = [], keyUsage } = presented;
   const { trust = {}, validator = validate, acceptPeer, host } = options;
   const role = channel.side === "client" ? "server" : "client";
-  const validation = await validator(platform, chain[0]!, {
+  const [leaf, ...sent] = chain;
+  if (!leaf) throw fatal("decode_error", `The ${role} sent an empty list of certificates.`);
+  const validation = await validator(platform, leaf, {
     ...trust,
     host,
     signal,
     purpose: role,
     keyUsage: keyUsage && [keyUsage],
-    intermediates: [...chain.slice(1), ...(trust.intermediates ?? [])],
+    intermediates: [...sent, ...(trust.intermediates ?? [])],
     ocspResponses: [...staples, ...(trust.ocspResponses ?? [])],
   });
-  const peer = { chain, validation };
-  if ((acceptPeer ? await acceptPeer(peer) : validation.valid) === true) return peer;
+  const peer: TlsPeer = { chain, validation };
+  if ((acceptPeer ? await acceptPeer(peer) : validation.valid) === true) return peer as VerifiedPeer;
   const reasons = explainProblems(validation.problems) || "The application refused it.";
   const [first] = validation.problems;
   const alert = (first && ALERT_FOR[first.code]) ?? "bad_certificate";
@@ -72,21 +86,29 @@ export async function judgePeer({ platform, options, channel, signal }: Judge, p
 }
 
 /** A session is only as good as its certificate is now: roots, pins, dates and revocation may all have changed. */
-export async function judgePeerAgain(
-  handshake: Judge,
+export async function verifyPeerAgain(
+  handshake: Verifier,
   encoded: readonly Uint8Array[],
   staples?: readonly Uint8Array[],
-): Promise<TlsPeer | undefined> {
+): Promise<VerifiedPeer | undefined> {
   try {
-    return await judgePeer(handshake, { chain: parseChain(encoded), staples });
+    return await verifyPeer(handshake, { chain: parseChain(encoded), staples });
   } catch (error) {
     if (isLichenError(error, "untrusted-peer")) return undefined;
     throw error;
   }
 }
 
-export function missingClientCertificate(alert: Alert): LichenError {
-  return fatal(alert, "The client sent no certificate, and one is required.", "authentication-failed");
+/** RFC 8446 §4.4.2.4, RFC 5246 §7.4.6. */
+export function admitAnonymousClient(mode: ClientCertificates | undefined, alert: Alert): AnonymousPeer {
+  if (mode !== "require") return {} as AnonymousPeer;
+  throw fatal(alert, "The client sent no certificate, and one is required.", "authentication-failed");
+}
+
+/** RFC 5246 §7.4.2: only an anonymous suite, which the caller had to ask for, goes without a certificate. */
+export function admitAnonymousServer({ keyTypes }: ClassicSuite): AnonymousPeer {
+  if (keyTypes.length === 0) return {} as AnonymousPeer;
+  throw fatal("decode_error", "The server sent an empty list of certificates.");
 }
 
 /** The CAs that a server names when it asks for a certificate. Undefined if it names none. */

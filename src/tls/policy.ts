@@ -7,6 +7,8 @@ import type { CommonOptions } from "./options.ts";
 import { MAX_PLAINTEXT, TLS13, versionLabel } from "./wire.ts";
 
 export interface Policy extends TlsProfile {
+  /** The first of `versions`. */
+  readonly best: Version;
   /** By their numbers (RFC 8446 §4.2.9). */
   readonly pskModes: readonly number[];
 }
@@ -45,6 +47,8 @@ export function resolvePolicy(options: CommonOptions): Policy {
   }
   if (alpn.some((protocol) => !/^[!-~]{1,255}$/.test(protocol)))
     throw invalid("An ALPN name is 1 to 255 ASCII characters.");
+  if (pskModes.some((mode) => !Object.keys(PSK_MODE).includes(mode)))
+    throw invalid('pskModes may hold only "psk_dhe_ke" and "psk_ke".');
 
   const allSuites = choose("suite", profile.name, profile.suites, options.suites);
   const allGroups = choose("group", profile.name, profile.groups, options.groups);
@@ -52,11 +56,13 @@ export function resolvePolicy(options: CommonOptions): Policy {
   const versions = choose("version", profile.name, profile.versions, options.versions)
     .filter((version) => hasGroupFor(version) && allSuites.some((suite) => worksIn(suite, version)))
     .sort((a, b) => b.wire - a.wire);
-  if (versions.length === 0) throw invalid("None of the chosen TLS versions works with the chosen suites and groups.");
+  const [best] = versions;
+  if (!best) throw invalid("None of the chosen TLS versions works with the chosen suites and groups.");
   const eras = versions.map(({ wire }) => (wire === TLS13 ? "modern" : "classic"));
   const groups = allGroups.filter(({ only }) => !only || eras.includes(only));
   return {
     ...profile,
+    best,
     versions,
     groups,
     suites: allSuites.filter((suite) => versions.some((version) => worksIn(suite, version))),

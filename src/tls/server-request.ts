@@ -4,12 +4,12 @@ import { quote } from "../base/text.ts";
 import { matchesHost } from "../x509/identity.ts";
 import { type Alert, fatal } from "./alerts.ts";
 import type { Version } from "./algorithms.ts";
-import type { Earlier, Handshake } from "./handshake.ts";
+import type { Earlier, Established, Handshake } from "./handshake.ts";
 import { type ClientHello, readExtension } from "./hello.ts";
 import { modern } from "./modern.ts";
 import { wantsStaple } from "./negotiated.ts";
-import type { ClientCertificates, ServerCredential, TlsPeer, TlsServerOptions } from "./options.ts";
-import { judgePeerAgain } from "./peer.ts";
+import type { ClientCertificates, ServerCredential, TlsServerOptions } from "./options.ts";
+import { admitAnonymousClient, verifyPeerAgain } from "./peer.ts";
 import { describePolicy } from "./policy.ts";
 import type { ServerSessions } from "./server-sessions.ts";
 import type { Session } from "./session.ts";
@@ -85,9 +85,11 @@ export async function admitSession(
   handshake: ServerHandshake,
   request: Request,
   session: Session,
-): Promise<{ peer?: TlsPeer } | undefined> {
+): Promise<Pick<Established, "peer"> | undefined> {
   if (session.version !== request.version.wire || session.serverName !== (request.serverName ?? "")) return undefined;
-  if (session.peerChain.length === 0) return handshake.clientCertificates === "require" ? undefined : {};
-  const peer = handshake.clientCertificates && (await judgePeerAgain(handshake, session.peerChain));
+  const { clientCertificates: mode } = handshake;
+  if (session.peerChain.length === 0)
+    return mode === "require" ? undefined : { peer: admitAnonymousClient(mode, "handshake_failure") };
+  const peer = mode && (await verifyPeerAgain(handshake, session.peerChain));
   return peer && { peer };
 }

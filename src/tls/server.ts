@@ -12,6 +12,7 @@ import { establish } from "./connection.ts";
 import type { Earlier, Established, RunHandshake } from "./handshake.ts";
 import { type ClientHello, readClientHello } from "./hello.ts";
 import { readServerName } from "./negotiated.ts";
+import { checkServerOptions } from "./option-checks.ts";
 import type { ClientCertificates, TlsConnection, TlsPlatform, TlsServerOptions } from "./options.ts";
 import { type Policy, resolvePolicy } from "./policy.ts";
 import { credentialsFor, idsIn, nothingInCommon, type ServerHandshake } from "./server-request.ts";
@@ -89,6 +90,7 @@ function checkCredentials({ credentials }: TlsServerOptions, { allow }: Policy):
 
 /** A server's settings, and its memory of sessions. It listens nowhere itself. */
 export function createTlsServer(platform: TlsPlatform, options: TlsServerOptions): TlsServer {
+  checkServerOptions(options);
   const policy = resolvePolicy(options);
   checkCredentials(options, policy);
   checkClientTrust(options, options.clientCertificates);

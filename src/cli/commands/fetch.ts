@@ -68,6 +68,7 @@ export const command = defineCommand({
     method: { value: "METHOD", short: "X", help: "GET, or POST with --data." },
     header: { value: "'NAME: VALUE'", short: "H", repeat: true, help: "A request header." },
     data: { value: "FILE", help: "Send this file, or - for standard input, as the body." },
+    compressed: { help: "Ask for gzip, and undo it. Otherwise the body is saved as it is sent." },
     timeout: { value: "SECONDS", help: "How long the server may stall (60)." },
     "max-redirects": { value: "N", help: "How many redirects to follow (5)." },
     sni: { value: "NAME", help: "The name to ask for, if it is not the URL's host." },
@@ -107,6 +108,7 @@ export const command = defineCommand({
     const client = createHttpsClient(platform, {
       tls: (host) => (host === url.host ? { ...shared, ...own } : shared),
       proxy: flags["http-proxy"] ?? proxyFromEnvironment(platform, url.scheme)(url.host),
+      gzip: flags.compressed,
       maxRedirects: parseInteger("max-redirects", flags["max-redirects"], 0, 100),
     });
 

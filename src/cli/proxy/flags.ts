@@ -1,6 +1,7 @@
 // The proxy's settings. The configuration file uses the same names as the command line.
 import { PROTOCOLS } from "../../proxy/tunnel.ts";
 import type { Flags, FlagValues } from "../command.ts";
+import { TLS_FLAGS } from "../tls-flags.ts";
 import { TRUST_FLAGS } from "../trust.ts";
 
 const protocols = PROTOCOLS.join(", ");
@@ -20,6 +21,7 @@ export const TUNNEL_FLAGS = {
   },
   "out-tls-versions": { value: "LIST", help: "The same, toward the server." },
   legacy: { help: "Allow old versions and suites on both sides." },
+  "no-psk-ke": TLS_FLAGS["no-psk-ke"],
   certificate: { value: "FILE", short: "c", help: "The certificate to serve: PFX, PEM, DER or cert:/my/NAME." },
   "certificate-key-path": { value: "FILE", help: "Its private key, if that is in a file of its own." },
   "certificate-chain": { value: "FILE", help: "Send exactly these after it, in place of the chain that is found." },

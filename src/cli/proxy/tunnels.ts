@@ -57,7 +57,8 @@ async function readVersions(
   flag: "in-tls-versions" | "out-tls-versions",
 ): Promise<CommonOptions> {
   const versions = await blame(flag, () => parseTlsVersions(flag, values[flag]));
-  return { versions, profile: await profileFor({ versions, legacy: values.legacy }) };
+  const pskModes = values["no-psk-ke"] ? (["psk_dhe_ke"] as const) : undefined;
+  return { versions, pskModes, profile: await profileFor({ versions, legacy: values.legacy }) };
 }
 
 async function readClientChecks(

@@ -14,11 +14,11 @@ import {
   saveSession,
   sessionForgetter,
 } from "../client-offer.ts";
-import type { Binding, Established } from "../handshake.ts";
+import { type CheckedFinished, checkExtendedMasterKept, type Established } from "../handshake.ts";
 import { checkAnswers, hasFlag, type ServerHello } from "../hello.ts";
 import { acceptGeneral, GENERAL_ANSWERS, readStaple } from "../negotiated.ts";
-import type { TlsPeer } from "../options.ts";
-import { judgePeer } from "../peer.ts";
+import { admitAnonymousServer, verifyPeer } from "../peer.ts";
+import type { Policy } from "../policy.ts";
 import { fragmentSizeOf, FULL_SIZE } from "../records.ts";
 import { MAX_SESSION_LIFETIME, type Session } from "../session.ts";
 import { checkSignature, encodeSignature, readSignature, type Signer } from "../signatures.ts";
@@ -57,9 +57,10 @@ interface Choice {
 }
 
 interface Outcome {
-  readonly binding: Binding;
+  readonly client: Uint8Array;
+  readonly server: CheckedFinished;
   readonly session: Session;
-  readonly peer?: TlsPeer;
+  readonly peer: Established["peer"];
   readonly group?: string;
 }
 
@@ -103,9 +104,9 @@ async function resume(
   answer: ServerHello,
   terms: Terms,
 ): Promise<Outcome> {
-  const old = resumption?.session;
-  if (old?.version !== terms.version.wire || old.suite !== terms.suite.id)
+  if (resumption?.session.version !== terms.version.wire || resumption.session.suite !== terms.suite.id)
     throw illegal("The server resumed a session that was not offered.");
+  const old = resumption.session;
   if (old.hasExtendedMaster !== terms.hasExtendedMaster) {
     throw fatal("handshake_failure", "The server changed its use of the extended master secret in a resumption.");
   }
@@ -115,19 +116,29 @@ async function resume(
   const secrets = new Secrets(handshake, terms, old.secret);
   const session = await withNewTicket(handshake, answer, old);
   const server = await secrets.receiveFinished();
-  return { session, peer: resumption!.peer, binding: { server, client: secrets.sendFinished() } };
+  return { session, peer: resumption.peer, server, client: secrets.sendFinished() };
+}
+
+/** RFC 8422 §5.3: the client's groups limit the certificate's curve too. RFC 4055 §1.2: a PSS key only signs. */
+function suitsKey({ groups }: Policy, { keyTypes, exchange }: ClassicSuite, key: PublicKey): boolean {
+  if (!keyTypes.includes(key.type)) return false;
+  if (key.type === "ec") return groups.some(({ name, only }) => name === key.curve.name && only !== "modern");
+  return !(key.type === "rsa" && key.pssOnly && !exchange.hasParameters(key));
 }
 
 async function receiveChain(
-  { channel }: ClientHandshake,
+  { channel, policy }: ClientHandshake,
   { earlier }: Offer,
-  { keyTypes, name }: ClassicSuite,
+  suite: ClassicSuite,
 ): Promise<Certificate[]> {
-  const chain = keyTypes.length > 0 ? await channel.expect(MESSAGE.Certificate, readChain) : [];
+  const chain = suite.keyTypes.length > 0 ? await channel.expect(MESSAGE.Certificate, readChain) : [];
   const [leaf, before] = [chain[0], earlier?.info.peer?.chain[0]];
-  if (keyTypes.length > 0 && !leaf) throw fatal("decode_error", "The server sent an empty list of certificates.");
-  if (leaf && !keyTypes.includes(leaf.publicKey.type)) {
-    throw fatal("unsupported_certificate", `The server's ${describeKey(leaf.publicKey)} key does not go with ${name}.`);
+  if (!leaf) admitAnonymousServer(suite);
+  if (leaf && !suitsKey(policy, suite, leaf.publicKey)) {
+    const isCurve = suite.keyTypes.includes("ec") && leaf.publicKey.type === "ec";
+    const offered = isCurve ? "the groups that were offered" : suite.name;
+    const message = `The server's ${describeKey(leaf.publicKey)} key does not go with ${offered}.`;
+    throw fatal(isCurve ? "illegal_parameter" : "unsupported_certificate", message);
   }
   // The triple handshake attack needs another server to take over here (RFC 7627 §1).
   if (before && !leaf?.equals(before))
@@ -146,13 +157,13 @@ async function receiveParameters(
   const context = exchangeContext(handshake, version, hello);
   if (!suite.exchange.hasParameters(key))
     return suite.exchange.join(context, key, new Reader(NO_BYTES, "ServerKeyExchange"));
-  const { exchange, parameters, signature } = await handshake.channel.expect(MESSAGE.ServerKeyExchange, (body) => ({
+  const { exchange, parameters, signed } = await handshake.channel.expect(MESSAGE.ServerKeyExchange, (body) => ({
     exchange: suite.exchange.join(context, key, body),
     parameters: body.bytes.subarray(0, body.offset),
-    signature: key && readSignature(body, version),
+    signed: key && { key, signature: readSignature(body, version) },
   }));
   const message = concatBytes(terms.clientRandom, terms.serverRandom, parameters);
-  if (key) await checkSignature(handshake, version, key, signature!, { message });
+  if (signed) await checkSignature(handshake, version, signed.key, signed.signature, { message });
   return exchange;
 }
 
@@ -192,7 +203,7 @@ async function shakeHandsInFull(
   // RFC 6066 §8 aborts on a bad one. The validator asks the CA instead, so a stale staple locks nobody out.
   const staples = staple ? [staple] : [];
   const keyUsage = suite.exchange.hasParameters(key) ? "digitalSignature" : "keyEncipherment";
-  const peer = key && (await judgePeer(handshake, { chain, staples, keyUsage }));
+  const peer = key ? await verifyPeer(handshake, { chain, staples, keyUsage }) : admitAnonymousServer(suite);
   const { message, premaster } = await withPeerValue(() => exchange.complete());
   const signer = request && (await answerRequest(handshake, version, request));
   channel.send(MESSAGE.ClientKeyExchange, message);
@@ -219,7 +230,7 @@ async function shakeHandsInFull(
     staples,
     id: copyBytes(answer.sessionId),
   });
-  return { session, peer, group: exchange.group, binding: { client, server: await secrets.receiveFinished() } };
+  return { session, peer, group: exchange.group, client, server: await secrets.receiveFinished() };
 }
 
 export async function runClient12(
@@ -244,8 +255,11 @@ export async function runClient12(
     encryptThenMac: hasFlag(answer.extensions, EXTENSION.encryptThenMac) && suite.bulk.isCbc === true,
   };
 
+  const { hasExtendedMaster } = terms;
+  checkExtendedMasterKept(earlier, hasExtendedMaster);
+
   const resumed = hello.sessionId.length > 0 && equalBytes(answer.sessionId, hello.sessionId);
-  const { binding, session, peer, group } = await (resumed ? resume : shakeHandsInFull)(
+  const { client, server, session, peer, group } = await (resumed ? resume : shakeHandsInFull)(
     handshake,
     offer,
     answer,
@@ -257,8 +271,10 @@ export async function runClient12(
     channel.onFatalAlert = sessionForgetter(handshake);
   }
   return {
-    info: { version: version.name, suite: suite.name, group, alpn, serverName, resumed, peer },
+    finished: server,
+    peer,
+    info: { version: version.name, suite: suite.name, group, alpn, serverName, resumed },
     // RFC 7627 §5.4: a session that may be shared with another server must not vouch for a renegotiation.
-    binding: isSecure && (terms.hasExtendedMaster || !resumed) ? binding : undefined,
+    binding: isSecure && (hasExtendedMaster || !resumed) ? { client, server, hasExtendedMaster } : undefined,
   };
 }

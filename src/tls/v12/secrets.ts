@@ -4,7 +4,7 @@ import { Reader } from "../../base/reader.ts";
 import type { PublicKey } from "../../crypto/public-key.ts";
 import type { Signed } from "../../crypto/signature.ts";
 import type { ClassicSuite, Side, Version } from "../algorithms.ts";
-import { expectFinished, type Handshake, logSecret } from "../handshake.ts";
+import { type CheckedFinished, expectFinished, type Handshake, logSecret } from "../handshake.ts";
 import type { RecordCipher } from "../records.ts";
 import { MESSAGE } from "../wire.ts";
 
@@ -101,15 +101,13 @@ export class Secrets {
     return finished;
   }
 
-  async receiveFinished(): Promise<Uint8Array> {
+  async receiveFinished(): Promise<CheckedFinished> {
     const { channel } = this.handshake;
     const peer = channel.side === "client" ? "server" : "client";
     await channel.expect(MESSAGE.ChangeCipherSpec, () => {});
     channel.held = undefined;
     channel.setReadCipher(this.ciphers[peer]);
-    const finished = this.finished(peer);
-    await expectFinished(this.handshake, finished);
-    return finished;
+    return expectFinished(this.handshake, this.finished(peer));
   }
 
   private finished(sender: Side): Uint8Array {

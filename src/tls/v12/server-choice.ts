@@ -2,8 +2,9 @@
 import { allowsKeyUsage } from "../../x509/profile.ts";
 import { fatal } from "../alerts.ts";
 import type { ClassicSuite } from "../algorithms.ts";
+import type { Established } from "../handshake.ts";
 import { modern } from "../modern.ts";
-import type { ServerCredential, TlsPeer } from "../options.ts";
+import type { ServerCredential } from "../options.ts";
 import { worksIn } from "../policy.ts";
 import { admitSession, idsIn, nothingInCommon, type Request, type ServerHandshake } from "../server-request.ts";
 import type { Session } from "../session.ts";
@@ -17,7 +18,7 @@ const IMPLIED_SCHEMES = [0x0201, 0x0202, 0x0203];
 export interface Resumption {
   readonly suite: ClassicSuite;
   readonly session: Session;
-  readonly peer?: TlsPeer;
+  readonly peer: Established["peer"];
 }
 
 export interface FreshChoice {

@@ -3,11 +3,10 @@ import { concatBytes, equalSecrets, NO_BYTES } from "../../base/bytes.ts";
 import { SECOND } from "../../base/time.ts";
 import { fatal, withPeerValue } from "../alerts.ts";
 import type { ClassicSuite, ServerExchange } from "../algorithms.ts";
-import type { Binding, Established } from "../handshake.ts";
+import { type CheckedFinished, checkExtendedMasterKept, type Established } from "../handshake.ts";
 import { downgradeMark, encodeServerHello, type Extensions, extensionsOf, hasFlag } from "../hello.ts";
 import { answerGeneral, encodeStaple } from "../negotiated.ts";
-import type { TlsPeer } from "../options.ts";
-import { judgePeer, missingClientCertificate } from "../peer.ts";
+import { admitAnonymousClient, verifyPeer } from "../peer.ts";
 import { fragmentSizeOf, type SizeLimits } from "../records.ts";
 import { type Request, type ServerHandshake, stapleFor } from "../server-request.ts";
 import { checkSignature, encodeSignature, readSignature } from "../signatures.ts";
@@ -32,8 +31,9 @@ interface Preliminaries {
 
 interface Outcome {
   readonly suite: ClassicSuite;
-  readonly binding: Binding;
-  readonly peer?: TlsPeer;
+  readonly client: CheckedFinished;
+  readonly server: Uint8Array;
+  readonly peer: Established["peer"];
   readonly group?: string;
 }
 
@@ -61,7 +61,7 @@ function sendHello(
   const { platform, channel, policy, sessions } = handshake;
   const { hello, version, earlier } = request;
   const random = platform.random.bytes(RANDOM_SIZE);
-  const mark = earlier ? undefined : downgradeMark(version.wire, policy.versions[0]!.wire);
+  const mark = earlier ? undefined : downgradeMark(version.wire, policy.best.wire);
   if (mark) random.set(mark, RANDOM_SIZE - mark.length);
   const encryptThenMac =
     hasFlag(hello.extensions, EXTENSION.encryptThenMac) && suite.bulk.isCbc === true && version.wire > SSL30;
@@ -97,7 +97,7 @@ async function resume(
   const terms = sendHello(handshake, request, settled, suite, request.hello.sessionId, new Map());
   const secrets = new Secrets(handshake, terms, session.secret);
   const server = secrets.sendFinished();
-  return { suite, peer, binding: { server, client: await secrets.receiveFinished() } };
+  return { suite, peer, server, client: await secrets.receiveFinished() };
 }
 
 async function sendParameters(
@@ -124,14 +124,14 @@ async function receiveClientFlight(
   { earlier }: Request,
   terms: Terms,
   exchange: ServerExchange,
-): Promise<{ secrets: Secrets; finished: Uint8Array; peer?: TlsPeer }> {
+): Promise<{ secrets: Secrets; finished: CheckedFinished; peer: Established["peer"] }> {
   const { channel, clientCertificates } = handshake;
   const { version } = terms;
   // In SSL 3.0 a client without a certificate sends a warning in its place.
   const sendsChain = clientCertificates && (version.wire > SSL30 || (await channel.isNext(MESSAGE.Certificate)));
   const chain = sendsChain ? await channel.expect(MESSAGE.Certificate, readChain) : [];
   const [leaf, before] = [chain[0], earlier?.info.peer?.chain[0]];
-  if (!leaf && clientCertificates === "require") throw missingClientCertificate("handshake_failure");
+  const anonymous = leaf ? undefined : admitAnonymousClient(clientCertificates, "handshake_failure");
   if (before && !leaf?.equals(before))
     throw fatal("bad_certificate", "The client changed its certificate in a renegotiation.", "untrusted-peer");
 
@@ -143,7 +143,11 @@ async function receiveClientFlight(
     await checkSignature(handshake, version, leaf.publicKey, signature, signed);
   }
   const finished = await secrets.receiveFinished();
-  return { secrets, finished, peer: leaf && (await judgePeer(handshake, { chain, keyUsage: "digitalSignature" })) };
+  return {
+    secrets,
+    finished,
+    peer: anonymous ?? (await verifyPeer(handshake, { chain, keyUsage: "digitalSignature" })),
+  };
 }
 
 async function shakeHandsInFull(
@@ -187,7 +191,7 @@ async function shakeHandsInFull(
     issued,
     expires: issued + sessions.lifetimeMs,
     serverName: request.serverName ?? "",
-    peerChain: peer?.chain.map(({ der }) => der) ?? [],
+    peerChain: peer.chain?.map(({ der }) => der) ?? [],
   };
   if (sendsTicket)
     channel.send(
@@ -196,7 +200,7 @@ async function shakeHandsInFull(
       vector(2, sessions.seal(session)),
     );
   else if (isResumable) sessions.remember(sessionId, session);
-  return { suite, peer, group: exchange.group, binding: { client: finished, server: secrets.sendFinished() } };
+  return { suite, peer, group: exchange.group, client: finished, server: secrets.sendFinished() };
 }
 
 export async function runServer12(handshake: ServerHandshake, asked: Request): Promise<Established> {
@@ -207,17 +211,20 @@ export async function runServer12(handshake: ServerHandshake, asked: Request): P
   const { extensions } = request.hello;
   checkPointFormats(extensions);
   const hasExtendedMaster = hasFlag(extensions, EXTENSION.extendedMasterSecret);
+  checkExtendedMasterKept(request.earlier, hasExtendedMaster);
   const { alpn, limits, answers } = answerGeneral(handshake.options, extensions, false);
   if (renegotiationInfo) answers.set(EXTENSION.renegotiationInfo, renegotiationInfo);
   if (hasExtendedMaster) answers.set(EXTENSION.extendedMasterSecret, NO_BYTES);
 
   const settled = { answers, limits, hasExtendedMaster };
   const resumption = await findResumption(handshake, request, hasExtendedMaster, fragmentSizeOf(limits));
-  const { suite, binding, peer, group } = await (resumption
+  const { suite, client, server, peer, group } = await (resumption
     ? resume(handshake, request, settled, resumption)
     : shakeHandsInFull(handshake, request, settled));
   await handshake.channel.flush();
   return {
+    finished: client,
+    peer,
     info: {
       version: version.name,
       suite: suite.name,
@@ -225,9 +232,9 @@ export async function runServer12(handshake: ServerHandshake, asked: Request): P
       alpn,
       serverName,
       resumed: resumption !== undefined,
-      peer,
     },
     // RFC 7627 §5.4, as for the client.
-    binding: renegotiationInfo && (hasExtendedMaster || !resumption) ? binding : undefined,
+    binding:
+      renegotiationInfo && (hasExtendedMaster || !resumption) ? { client, server, hasExtendedMaster } : undefined,
   };
 }

@@ -14,7 +14,7 @@ import {
 import { type Established, expectFinished } from "../handshake.ts";
 import { checkAnswers, readExtension, readExtensions, readUnasked, type ServerHello } from "../hello.ts";
 import { acceptGeneral, GENERAL_ANSWERS } from "../negotiated.ts";
-import { judgePeer, readIssuers } from "../peer.ts";
+import { verifyPeer, readIssuers } from "../peer.ts";
 import { PSK_MODE } from "../policy.ts";
 import { MAX_SESSION_LIFETIME, type Session } from "../session.ts";
 import { EXTENSION, MESSAGE, readFilled, readIds, TLS13 } from "../wire.ts";
@@ -134,8 +134,8 @@ export async function runClient13(
   const request = resumption ? undefined : await channel.optional(MESSAGE.CertificateRequest, readCertificateRequest);
   const presented = resumption ? undefined : await receiveIdentity(handshake, version, secrets, hello.extensions);
   if (!resumption && !presented) throw fatal("decode_error", "The server sent an empty list of certificates.");
-  await expectFinished(handshake, secrets.finished("server"));
-  const peer = resumption?.peer ?? (await judgePeer(handshake, presented!));
+  const finished = await expectFinished(handshake, secrets.finished("server"));
+  const peer = resumption?.peer ?? (await verifyPeer(handshake, presented ?? { chain: [] }));
   const traffic = secrets.applicationTraffic();
   channel.setReadCipher(schedule.cipher(traffic.server));
 
@@ -159,6 +159,8 @@ export async function runClient13(
     staples: resumption?.session.staples ?? presented?.staples,
   };
   return {
+    finished,
+    peer,
     info: {
       version: version.name,
       suite: suite.name,
@@ -166,7 +168,6 @@ export async function runClient13(
       alpn,
       serverName,
       resumed: resumption !== undefined,
-      peer,
     },
     tls13: createTraffic(channel, schedule, traffic, keepTicket.bind(undefined, handshake, schedule, session)),
   };

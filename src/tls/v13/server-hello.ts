@@ -2,6 +2,7 @@
 import { equalBytes, equalSecrets } from "../../base/bytes.ts";
 import { fatal, illegal } from "../alerts.ts";
 import type { Group, ModernSuite } from "../algorithms.ts";
+import type { Established } from "../handshake.ts";
 import {
   type ClientHello,
   encodeClientHello,
@@ -11,7 +12,6 @@ import {
   readClientHello,
   readExtension,
 } from "../hello.ts";
-import type { TlsPeer } from "../options.ts";
 import { PSK_MODE } from "../policy.ts";
 import { admitSession, idsIn, nothingInCommon, type Request, type ServerHandshake } from "../server-request.ts";
 import type { Session } from "../session.ts";
@@ -31,7 +31,7 @@ const CHANGEABLE: readonly number[] = [
 export interface Resumption {
   readonly index: number;
   readonly session: Session;
-  readonly peer?: TlsPeer;
+  readonly peer: Established["peer"];
   readonly exchangesKeys: boolean;
 }
 

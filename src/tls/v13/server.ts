@@ -7,8 +7,8 @@ import type { ModernSuite } from "../algorithms.ts";
 import { type Established, expectFinished } from "../handshake.ts";
 import { encodeExtensions, extensionsOf } from "../hello.ts";
 import { answerGeneral } from "../negotiated.ts";
-import type { ServerCredential, TlsPeer } from "../options.ts";
-import { encodeIssuers, judgePeer, missingClientCertificate } from "../peer.ts";
+import type { ServerCredential } from "../options.ts";
+import { admitAnonymousClient, encodeIssuers, verifyPeer } from "../peer.ts";
 import { idsIn, nothingInCommon, type Request, type ServerHandshake, stapleFor } from "../server-request.ts";
 import { chooseSigner, type Signer } from "../signatures.ts";
 import { EXTENSION, MESSAGE, RANDOM_SIZE, TLS13, uint, vector, vectorOfIds } from "../wire.ts";
@@ -86,7 +86,7 @@ function sendTicket(
   handshake: ServerHandshake,
   { request, resumption }: Keying,
   secrets: Secrets,
-  peer: TlsPeer | undefined,
+  peer: Established["peer"],
 ): void {
   const { platform, channel, sessions } = handshake;
   const issued = platform.clock.now();
@@ -100,7 +100,7 @@ function sendTicket(
     issued,
     expires,
     serverName: request.serverName ?? "",
-    peerChain: peer?.chain.map(({ der }) => der) ?? [],
+    peerChain: peer.chain?.map(({ der }) => der) ?? [],
   });
   if (ticket.length === 0) return;
   const lifetime = uint(4, Math.floor((expires - issued) / SECOND));
@@ -160,14 +160,16 @@ export async function runServer13(handshake: ServerHandshake, first: Request): P
   channel.setWriteCipher(schedule.cipher(traffic.server));
 
   const presented = asksClient ? await receiveIdentity(handshake, version, secrets, new Map()) : undefined;
-  await expectFinished(handshake, secrets.finished("client"));
-  if (asksClient && !presented && clientCertificates === "require")
-    throw missingClientCertificate("certificate_required");
-  const peer = presented ? await judgePeer(handshake, presented) : resumption?.peer;
+  const finished = await expectFinished(handshake, secrets.finished("client"));
+  const peer = presented
+    ? await verifyPeer(handshake, presented)
+    : (resumption?.peer ?? admitAnonymousClient(clientCertificates, "certificate_required"));
   channel.setReadCipher(schedule.cipher(traffic.client));
 
   sendTicket(handshake, keying, secrets, peer);
   return {
+    finished,
+    peer,
     info: {
       version: version.name,
       suite: suite.name,
@@ -175,7 +177,6 @@ export async function runServer13(handshake: ServerHandshake, first: Request): P
       alpn,
       serverName,
       resumed: resumption !== undefined,
-      peer,
     },
     tls13: createTraffic(channel, schedule, traffic),
   };
