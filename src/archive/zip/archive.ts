@@ -1,4 +1,6 @@
+import type { CancelSignal } from "../../base/cancel.ts";
 import { ignoreError, LichenError } from "../../base/errors.ts";
+import { refuseStrayOptions } from "../../base/options.ts";
 import { closedError, type Content } from "../../base/streams.ts";
 import { encodeLatin1, quote } from "../../base/text.ts";
 import { createMutex } from "../../base/wait.ts";
@@ -15,10 +17,13 @@ import { encrypt, encryptionOverhead, type Key } from "./encryption.ts";
 import { chosenEncryption, type EncryptionOptions, type NewZipEntry } from "./entry-writer.ts";
 import type { RawZipEntry, ZipEntry, ZipRecord } from "./entry.ts";
 import { THE_ARCHIVE } from "./format.ts";
+import { FileInPlace } from "./in-place.ts";
+import { checkZipOptions } from "./keyring.ts";
 import type { Medium } from "./medium.ts";
 import { decodeText } from "./parse-header.ts";
 import type { CopyingOptions, StoreOptions, ZipStore } from "./store.ts";
 import { addFiles, type AddOptions, extractEntries, type ZipExtractOptions } from "./transfers.ts";
+import type { TakeTurn } from "./turns.ts";
 import { withDefaults } from "./writer.ts";
 
 export interface ArchiveOptions extends StoreOptions {
@@ -86,6 +91,7 @@ function setEncryption(
   store: ZipStore,
   options: Parameters<ZipArchive["setEncryption"]>[0],
 ): Promise<void> {
+  checkZipOptions("setEncryption", options);
   const { reader } = store;
   const chosen = chosenEncryption(options);
   const names = new Set(selected(store, options).map(({ name }) => name));
@@ -100,33 +106,79 @@ function setEncryption(
   });
 }
 
+export interface OpenStore {
+  readonly store: ZipStore;
+  readonly medium: Medium;
+}
+
+/** How an archive's file is shared with other programs. */
+interface Sharing {
+  readonly path: string | undefined;
+  readonly takeTurn: TakeTurn;
+  readonly reopen: (mode: ArchiveOptions["mode"]) => Promise<OpenStore>;
+}
+
 export function createArchive(
   platform: ArchivePlatform,
-  store: ZipStore,
-  medium: Medium,
+  { store, medium }: OpenStore,
   options: ArchiveOptions,
-  path?: string,
+  { path, takeTurn, reopen }: Sharing,
 ): ZipArchive {
   const { mode = "read", saving = "immediate", password, allow } = options;
   const inTurn = createMutex();
   let closed = false;
+  let [hasDelayedChanges, hasSaved] = [false, false];
+
+  async function catchUp(): Promise<void> {
+    const wasClosed = closed;
+    closed = true;
+    if (medium instanceof FileInPlace) medium.disown();
+    await medium.close();
+    ({ store, medium } = await reopen(mode === "create" && !hasSaved ? "create" : "update-or-create"));
+    closed = wasClosed;
+    if (!hasDelayedChanges) return;
+    hasDelayedChanges = false;
+    const message = "Another program has changed the archive, so the changes that were not saved are dropped.";
+    throw new LichenError("cancelled", message);
+  }
+  const exclusively = <T>(work: () => Promise<T>, signal?: CancelSignal): Promise<T> =>
+    takeTurn((isStale) => (isStale ? catchUp().then(work) : work()), signal);
+  const save = async (): Promise<void> => {
+    await store.save();
+    [hasDelayedChanges, hasSaved] = [false, true];
+  };
+  const discard = async (): Promise<void> => {
+    hasDelayedChanges = false;
+    await store.discard();
+  };
 
   const whileOpen = <T>(work: () => Promise<T>): Promise<T> =>
     inTurn(() => (closed ? Promise.reject(closedError(THE_ARCHIVE)) : work()));
   const orDiscard = <T>(result: Promise<T>): Promise<T> =>
     result.catch(async (error: unknown) => {
-      await store.discard().catch(() => (closed = true));
+      await discard().catch(() => (closed = true));
       throw error;
     });
-  const change = <T>(work: () => Promise<T> | T, savesNow = saving === "immediate"): Promise<T> =>
+  const change = <T>(
+    work: () => Promise<T> | T,
+    savesNow = saving === "immediate",
+    signal?: CancelSignal,
+  ): Promise<T> =>
     whileOpen(async () => {
       if (mode === "read") throw new LichenError("read-only", `${THE_ARCHIVE} is open only for reading.`);
       const workAndSave = async (): Promise<T> => {
         const result = await work();
-        await store.save();
+        await save();
         return result;
       };
-      return savesNow ? orDiscard(workAndSave()) : work();
+      const workOnly = async (): Promise<T> => {
+        hasDelayedChanges = true;
+        const result = await work();
+        // In place, what is still buffered would later look like another program's change.
+        if (medium instanceof FileInPlace) await store.file();
+        return result;
+      };
+      return exclusively(savesNow ? () => orDiscard(workAndSave()) : workOnly, signal);
     });
   /** The password that opens the archive also protects what is added. A callback cannot, and must not pass for none. */
   const keyFor = (own: Key): Key => {
@@ -148,7 +200,11 @@ export function createArchive(
     find: (name) => store.find(name),
     read: (entry) => store.reader.content(store.get(entry)),
     readRaw: (entry) => ({ entry: store.get(entry), content: store.reader.raw(store.get(entry)) }),
-    extract: (to, how = {}) => (how.move ? change : whileOpen)(() => extractEntries(platform, store, to, how)),
+    extract: (to, how = {}) =>
+      (how.move ? change : whileOpen)(() => {
+        refuseStrayOptions("extract", how, { takes: "maxBytes maxEntries maxExpansion" });
+        return extractEntries(platform, store, to, how);
+      }),
     asFileSystem: () =>
       createArchiveView(
         store.records.map((record) => store.reader.itemOf(record)),
@@ -156,13 +212,21 @@ export function createArchive(
       ),
     check: (how = {}) =>
       whileOpen(async () => {
-        await orDiscard(store.save());
+        if (store.isChanged) await exclusively(() => orDiscard(save()));
         return checkArchive(new Job(platform.clock, how), store, how.data ?? true);
       }),
 
     add: (sources, how = {}) =>
-      change(() => addFiles(platform, store, sources, { ...how, ...keyFor(how) }, path), how.move || undefined),
-    addEntry: (entry, content) => change(() => store.add(withDefaults(entry, keyFor(entry)), content)),
+      change(
+        () => addFiles(platform, store, sources, { ...how, ...keyFor(how) }, path),
+        how.move || undefined,
+        how.signal,
+      ),
+    addEntry: (entry, content) =>
+      change(() => {
+        checkZipOptions("addEntry", entry);
+        return store.add(withDefaults(entry, keyFor(entry)), content);
+      }),
     remove: (select, how) =>
       change(() => {
         if (select.length === 0) return 0;
@@ -179,13 +243,13 @@ export function createArchive(
     setEncryption: (how) => change(() => setEncryption(platform, store, { ...how, allow: how.allow ?? allow }), true),
     shrink: (how = {}) => change(() => store.rewrite(how), true),
     save: () => change(ignoreError, true),
-    discard: () => whileOpen(() => store.discard()),
+    discard: () => whileOpen(() => ((hasDelayedChanges = false), exclusively(discard))),
     close: () =>
       inTurn(async () => {
         const wasOpen = !closed;
         closed = true;
         try {
-          if (wasOpen) await store.save();
+          if (wasOpen && store.isChanged) await exclusively(save);
         } finally {
           await medium.close();
         }

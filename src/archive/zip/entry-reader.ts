@@ -24,7 +24,7 @@ export class EntryReader {
   private readonly platform: ArchivePlatform;
   /** The file, with all that has been added to it. */
   private readonly current: () => Promise<ReadableFile>;
-  private readonly keyring: Keyring;
+  readonly keyring: Keyring;
 
   constructor(platform: ArchivePlatform, current: () => Promise<ReadableFile>, keyring: Keyring) {
     this.platform = platform;
@@ -75,6 +75,7 @@ export class EntryReader {
   }
 
   async *content(record: ZipRecord): Chunks {
+    await this.keyring.admit(record);
     const { nativeCompression } = this.platform;
     const { size, compressedSize, method, encryption } = record;
     const isSmall = size > 0 && size <= SMALL_ENTRY_BYTES && compressedSize <= size + CHUNK_SIZE;

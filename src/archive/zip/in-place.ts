@@ -69,6 +69,11 @@ export class FileInPlace implements Medium {
     await this.cutTo(end);
   }
 
+  /** Another program has changed the file, so what is past the saved archive is no longer this one's to cut off. */
+  disown(): void {
+    this.mark = undefined;
+  }
+
   async abandon(): Promise<void> {
     if (this.mark !== undefined) await this.cutTo(this.saved);
   }

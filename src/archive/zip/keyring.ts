@@ -1,5 +1,6 @@
 // Finding the password for each entry that is read.
 import { LichenError } from "../../base/errors.ts";
+import { refuseStrayOptions } from "../../base/options.ts";
 import { quote } from "../../base/text.ts";
 import type { Allowance, Allowances } from "../../crypto/allowance.ts";
 import { type Decryption, type Key, type Password, requireZipCrypto } from "./encryption.ts";
@@ -15,6 +16,14 @@ export interface PasswordOptions {
   readonly password?: Password | PasswordCallback;
   /** `zipCrypto` from `lichen/legacy`, to read or write entries under that weak cipher. */
   readonly allow?: readonly Allowance[];
+  /** Refuse to read an entry that is not encrypted. Anybody can add such an entry, without the password. */
+  readonly requireEncryption?: boolean;
+  /** Told of each entry that is read without its being encrypted, though there is a `password`. */
+  readonly onUnencrypted?: (name: string) => void | Promise<void>;
+}
+
+export function checkZipOptions(owner: string, options: object): void {
+  refuseStrayOptions(owner, options, { takes: "password encryption requireEncryption onUnencrypted allow" });
 }
 
 /** A callback that keeps giving a wrong password must not hang the program. */
@@ -23,11 +32,26 @@ const MAX_ATTEMPTS = 100;
 export class Keyring {
   private readonly source: PasswordOptions["password"];
   private readonly allow: Allowances;
+  private readonly options: PasswordOptions;
   private lastGood?: Password;
 
-  constructor({ password, allow }: PasswordOptions) {
-    this.allow = allow;
-    this.source = password;
+  constructor(options: PasswordOptions) {
+    this.allow = options.allow;
+    this.source = options.password;
+    this.options = options;
+  }
+
+  /** A folder has no content to encrypt. */
+  refuseUnencrypted({ name, kind, encryption }: ZipRecord): void {
+    if (encryption || kind === "folder" || !this.options.requireEncryption) return;
+    throw new LichenError("integrity-failed", `${quote(name)} is not encrypted, so anybody could have put it there.`);
+  }
+
+  /** Call it before an entry's content is handed out. */
+  async admit(record: ZipRecord): Promise<void> {
+    this.refuseUnencrypted(record);
+    const isPlain = !record.encryption && record.kind !== "folder";
+    if (isPlain && this.source !== undefined) await this.options.onUnencrypted?.(record.name);
   }
 
   get canAskAgain(): boolean {

@@ -1,4 +1,5 @@
 import { ignoreError, LichenError } from "../../base/errors.ts";
+import { withFileLock } from "../../files/lock.ts";
 import type { ReadableFile } from "../../files/read-only.ts";
 import { recoverReplaced } from "../../files/replace.ts";
 import type { Location } from "../../files/transfer/transfer.ts";
@@ -6,13 +7,14 @@ import type { TransferResult } from "../../files/transfer/types.ts";
 import type { OpenFile } from "../../hal/file-system.ts";
 import type { ArchivePlatform, ExtractOptions } from "../extract.ts";
 import type { Sources } from "../sources.ts";
-import { type ArchiveOptions, createArchive, type ZipArchive } from "./archive.ts";
+import { type ArchiveOptions, createArchive, type OpenStore, type ZipArchive } from "./archive.ts";
 import type { DirectoryOptions } from "./directory.ts";
-import type { PasswordOptions } from "./keyring.ts";
 import { FileInPlace, savedLength } from "./in-place.ts";
+import { checkZipOptions, type PasswordOptions } from "./keyring.ts";
 import { type Medium, ReplacedFile } from "./medium.ts";
 import { type StoreOptions, ZipStore } from "./store.ts";
 import type { AddOptions } from "./transfers.ts";
+import { turnsAt, withoutTurns } from "./turns.ts";
 
 export interface OpenZipOptions extends ArchiveOptions {
   /** Append changes to the file, without making a copy to replace it. A caller's file is always changed this way. */
@@ -48,15 +50,8 @@ async function openMedium(
   return new FileInPlace(file, await savedLength(file), false);
 }
 
-/** Opens a path, or a file that the caller has opened. */
-export async function openZip(
-  platform: ArchivePlatform,
-  source: ZipSource,
-  options: OpenZipOptions = {},
-): Promise<ZipArchive> {
+async function openStore(platform: ArchivePlatform, source: ZipSource, options: OpenZipOptions): Promise<OpenStore> {
   const { mode = "read" } = options;
-  if (!["read", "update", "create", "update-or-create"].includes(mode))
-    throw new LichenError("invalid-argument", "The mode must be read, update, create or update-or-create.");
   const medium = await openMedium(platform, source, options);
   const store = new ZipStore(platform, medium, options);
   try {
@@ -69,7 +64,24 @@ export async function openZip(
     await medium.close().catch(ignoreError);
     throw error;
   }
-  return createArchive(platform, store, medium, options, typeof source === "string" ? source : undefined);
+  return { store, medium };
+}
+
+/** Opens a path, or a file that the caller has opened. */
+export async function openZip(
+  platform: ArchivePlatform,
+  source: ZipSource,
+  options: OpenZipOptions = {},
+): Promise<ZipArchive> {
+  const { mode = "read" } = options;
+  checkZipOptions("openZip", options);
+  if (!["read", "update", "create", "update-or-create"].includes(mode))
+    throw new LichenError("invalid-argument", "The mode must be read, update, create or update-or-create.");
+  const path = typeof source === "string" ? source : undefined;
+  const takeTurn = path === undefined || mode === "read" ? withoutTurns : turnsAt(platform, path, options.inPlace);
+  const opened = await takeTurn(() => openStore(platform, source, options));
+  const reopen = (again = mode): Promise<OpenStore> => openStore(platform, source, { ...options, mode: again });
+  return createArchive(platform, opened, options, { path, takeTurn, reopen });
 }
 
 /** Makes an archive of files and folders. One that is there already is replaced only once the new one is whole. */
@@ -79,17 +91,25 @@ export async function createZip(
   sources: Sources,
   options: CreateZipOptions = {},
 ): Promise<TransferResult> {
-  const medium = await openMedium(platform, path, { mode: "create" });
-  try {
-    const how = { mode: "create", saving: "delayed", zip64: options.zip64 } as const;
-    const archive = createArchive(platform, new ZipStore(platform, medium, how), medium, how, path);
-    await archive.setComment(options.comment ?? "");
-    const result = await archive.add(sources, options);
-    await archive.save();
-    return result;
-  } finally {
-    await medium.close();
+  const how = { mode: "create", saving: "delayed", zip64: options.zip64 } as const;
+  async function create(): Promise<TransferResult> {
+    const medium = await openMedium(platform, path, how);
+    try {
+      const opened = { store: new ZipStore(platform, medium, how), medium };
+      const archive = createArchive(platform, opened, how, {
+        path,
+        takeTurn: withoutTurns,
+        reopen: async () => opened,
+      });
+      await archive.setComment(options.comment ?? "");
+      const result = await archive.add(sources, options);
+      await archive.save();
+      return result;
+    } finally {
+      await medium.close();
+    }
   }
+  return withFileLock(platform, path, create, { signal: options.signal });
 }
 
 /** Extracts an archive into the folder `to`. */
@@ -99,8 +119,7 @@ export async function extractZip(
   to: Location,
   options: ExtractZipOptions = {},
 ): Promise<TransferResult> {
-  const { password, allow, encoding, maxEntries } = options;
-  const archive = await openZip(platform, source, { password, allow, encoding, maxEntries, leaveOpen: true });
+  const archive = await openZip(platform, source, { ...options, mode: "read", leaveOpen: true });
   try {
     return await archive.extract(to, options);
   } finally {

@@ -8,9 +8,9 @@ import type { ArchivePlatform } from "../extract.ts";
 import { decompress, decompressFrom, verify } from "./decode.ts";
 import type { DirectoryOptions } from "./directory.ts";
 import { encryptionHeaderSize, startDecryption } from "./encryption.ts";
-import { Keyring, type PasswordOptions } from "./keyring.ts";
 import type { RawZipEntry, ZipEntry } from "./entry.ts";
 import { findSignature, FLAG, malformedZip, SIGNATURE, SIZE, THE_ARCHIVE, uintAt } from "./format.ts";
+import { checkZipOptions, Keyring, type PasswordOptions } from "./keyring.ts";
 import { type ParsedHeader, readHeader } from "./parse-header.ts";
 
 type ReadingPlatform = Omit<ArchivePlatform, "files" | "random">;
@@ -109,6 +109,7 @@ function streamEntry(
   };
 
   async function* unverified(): Chunks {
+    await keyring.admit(record);
     let stored = start("content");
     if (endsItself) return void (yield* stored);
     if (record.encryption) {
@@ -166,6 +167,7 @@ export function readZip(
   content: Content,
   options: ReadZipOptions = {},
 ): AsyncGenerator<StreamedZipEntry, void> {
+  checkZipOptions("readZip", options);
   const keyring = new Keyring(options);
   return decoding(content, THE_ARCHIVE, async function* (input) {
     await skipPrefix(input);

@@ -1,13 +1,14 @@
 // An open archive as either end of the transfer engine.
+import { LichenError } from "../../base/errors.ts";
 import { runTransfer } from "../../files/transfer/engine.ts";
 import { Job, refusal } from "../../files/transfer/job.ts";
 import type { Location } from "../../files/transfer/transfer.ts";
 import type { Destination, Item, TransferResult } from "../../files/transfer/types.ts";
-import { LichenError } from "../../base/errors.ts";
 import { type ArchivePlatform, Budget, EntrySelector, extractItems, type ExtractOptions } from "../extract.ts";
 import { scanSources, type SourceOptions, type Sources } from "../sources.ts";
 import type { EntryOptions } from "./entry-writer.ts";
 import type { ZipRecord } from "./entry.ts";
+import { checkZipOptions } from "./keyring.ts";
 import type { ZipStore } from "./store.ts";
 import { withDefaults } from "./writer.ts";
 
@@ -44,6 +45,7 @@ export async function addFiles(
   options: AddOptions,
   archivePath?: string,
 ): Promise<TransferResult> {
+  checkZipOptions("add", options);
   if (options.move && options.links === "follow")
     throw new LichenError("invalid-argument", "A move cannot follow links, since it would delete what they lead to.");
   const job = new Job(platform.clock, options);
@@ -70,6 +72,7 @@ export async function extractEntries(
   for (const record of store.records) {
     const path = selector.pathFor(record.name, record.kind === "folder");
     if (path === undefined) continue;
+    store.reader.keyring.refuseUnencrypted(record);
     plan.admit(record.size);
     plan.spend(record.size);
     job.found(store.reader.itemOf(record, path));

@@ -8,6 +8,7 @@ import { encodeArchiveComment, normalName, withText, type Zip64Mode } from "./en
 import { type EntryOptions, EntryWriter, type NewZipEntry, type WritingPlatform } from "./entry-writer.ts";
 import type { RawZipEntry, ZipRecord } from "./entry.ts";
 import { FLAG, THE_ARCHIVE } from "./format.ts";
+import { checkZipOptions } from "./keyring.ts";
 import { Output } from "./output.ts";
 
 /** The entry options are defaults, which each entry may change. */
@@ -41,6 +42,7 @@ export function withDefaults(entry: NewZipEntry, defaults: EntryOptions): NewZip
 }
 
 export function createZipWriter(platform: WritingPlatform, sink: Sink, options: ZipWriterOptions = {}): ZipWriter {
+  checkZipOptions("createZipWriter", options);
   const { transformName = (name) => name } = options;
   const rawComment = encodeArchiveComment(options.comment ?? "");
   const writer = new EntryWriter(platform, Output.forSink(sink), options.zip64);

@@ -1,6 +1,6 @@
 import type { ZipArchive } from "../../archive/zip/archive.ts";
 import type { ZipEntry } from "../../archive/zip/entry.ts";
-import type { PasswordCallback } from "../../archive/zip/keyring.ts";
+import type { PasswordCallback, PasswordOptions } from "../../archive/zip/keyring.ts";
 import { createZip, type CreateZipOptions, extractZip, openZip, type OpenZipOptions } from "../../archive/zip/open.ts";
 import { decodeText } from "../../archive/zip/parse-header.ts";
 import { collect } from "../../base/streams.ts";
@@ -22,7 +22,7 @@ import {
 } from "../archive/shared.ts";
 import { parseChoice, usageError } from "../arguments.ts";
 import { type CommandGroup, defineCommand, type Flags, type FlagValues, JSON_FLAG } from "../command.ts";
-import { givenPassword, PASSWORD_FLAGS, print, printJson, requirePassword } from "../io.ts";
+import { givenPassword, PASSWORD_FLAGS, print, printJson, printMessage, requirePassword } from "../io.ts";
 
 const PROMPTS = 3;
 const MAX_LINK_BYTES = 4096;
@@ -57,14 +57,32 @@ async function writeOptions(
   };
 }
 
+const READ_FLAGS = {
+  ...PASSWORD_FLAGS,
+  "require-encryption": { help: "Refuse entries that are not encrypted. Anybody can add those." },
+} as const satisfies Flags;
+
 /** The given password, or else one that is asked for when an entry needs it, and again if it is wrong. */
-async function readPassword(
+async function withPassword<T>(
   platform: Platform,
-  flags: FlagValues<typeof PASSWORD_FLAGS>,
-): Promise<string | PasswordCallback> {
-  const ask: PasswordCallback = ({ name, attempt }) =>
-    attempt <= PROMPTS ? requirePassword(platform, flags, quote(name)) : undefined;
-  return (await givenPassword(platform, flags)) ?? ask;
+  flags: FlagValues<typeof READ_FLAGS>,
+  work: (options: PasswordOptions) => Promise<T>,
+): Promise<T> {
+  const given = await givenPassword(platform, flags);
+  let isPasswordUsed = given !== undefined;
+  const ask: PasswordCallback = ({ name, attempt }) => {
+    isPasswordUsed = true;
+    return attempt <= PROMPTS ? requirePassword(platform, flags, quote(name)) : undefined;
+  };
+  const plain = { first: "", count: 0 };
+  const onUnencrypted = (name: string): void => void (plain.count++ === 0 && (plain.first = name));
+  try {
+    return await work({ password: given ?? ask, requireEncryption: flags["require-encryption"], onUnencrypted });
+  } finally {
+    const which = quote(plain.first) + (plain.count > 1 ? ` and ${plain.count - 1} more are` : " is");
+    const warning = `${which} not encrypted, so the password does not vouch for that. --require-encryption refuses it.`;
+    if (isPasswordUsed && plain.count > 0) await printMessage(platform, warning);
+  }
 }
 
 async function withArchive<T>(
@@ -126,12 +144,14 @@ const remove = defineCommand({
 const extract = defineCommand({
   summary: "Extract a ZIP archive, or the entries that are named.",
   operands: "ARCHIVE [MASK...]",
-  flags: { ...EXTRACT_FLAGS, ...PASSWORD_FLAGS },
+  flags: { ...EXTRACT_FLAGS, ...READ_FLAGS },
   example: "lichen zip extract update.zip --to /opt/app",
   async run({ platform, flags, operands: [archive, ...select] }) {
-    const options = { ...extractOptions(flags, select), allow, password: await readPassword(platform, flags) };
-    return runJob(platform, archive!, flags, (job) =>
-      extractZip(platform, archive!, flags.to ?? ".", { ...options, ...job }),
+    const options = { ...extractOptions(flags, select), allow };
+    return withPassword(platform, flags, (keys) =>
+      runJob(platform, archive!, flags, (job) =>
+        extractZip(platform, archive!, flags.to ?? ".", { ...options, ...keys, ...job }),
+      ),
     );
   },
 });
@@ -168,12 +188,13 @@ const list = defineCommand({
 const check = defineCommand({
   summary: "Check a ZIP archive's structure and data.",
   operands: "ARCHIVE",
-  flags: { "structure-only": { help: "Do not read the data." }, ...ENCODING_FLAG, ...PASSWORD_FLAGS, ...JSON_FLAG },
+  flags: { "structure-only": { help: "Do not read the data." }, ...ENCODING_FLAG, ...READ_FLAGS, ...JSON_FLAG },
   example: "lichen zip check update.zip",
   async run({ platform, flags, operands: [path] }) {
-    const options = { encoding: encodingOf(flags), password: await readPassword(platform, flags) };
-    const result = await withArchive(platform, path!, options, (archive) =>
-      archive.check({ data: !flags["structure-only"] }),
+    const result = await withPassword(platform, flags, (keys) =>
+      withArchive(platform, path!, { encoding: encodingOf(flags), ...keys }, (archive) =>
+        archive.check({ data: !flags["structure-only"] }),
+      ),
     );
     if (flags.json) await printJson(platform, result);
     else
