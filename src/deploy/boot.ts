@@ -1,6 +1,7 @@
 // The boot record: one line, which the shell can read too. Replacing it is the only switch between versions.
 import { NO_BYTES } from "../base/bytes.ts";
 import { decodeLatin1, encodeLatin1 } from "../base/text.ts";
+import { withFileLock } from "../files/lock.ts";
 import { replaceFile } from "../files/replace.ts";
 import type { Platform } from "../hal/platform.ts";
 import { BOOT, pathIn, readRecord, type Storage, unreadable } from "./layout.ts";
@@ -29,14 +30,31 @@ export async function readBoot(platform: Storage): Promise<Boot | "damaged" | un
   return current ? ({ current, state, other } as Boot) : "damaged";
 }
 
-export async function writeBoot(platform: Switching, boot: Boot): Promise<Boot> {
-  const line = `lichen boot 1 ${boot.current} ${boot.state} ${boot.other}\n`;
-  await replaceFile(platform, pathIn(platform, BOOT), encodeLatin1(line));
-  return boot;
+async function replaceBoot(platform: Switching, { current, state, other }: Boot): Promise<void> {
+  await replaceFile(platform, pathIn(platform, BOOT), encodeLatin1(`lichen boot 1 ${current} ${state} ${other}\n`));
 }
 
-export function goBack(platform: Switching, { current }: Boot, other: Boot["other"]): Promise<Boot> {
-  return writeBoot(platform, { current: otherSlot(current), state: "confirmed", other });
+export function writeBoot(platform: Switching, boot: Boot): Promise<void> {
+  return withFileLock(platform, pathIn(platform, BOOT), () => replaceBoot(platform, boot));
+}
+
+/** Writes `next`, unless another program has changed the record since it was `found`. Returns whether it did. */
+export function changeBoot(platform: Switching, found: Boot | "damaged" | undefined, next: Boot): Promise<boolean> {
+  return withFileLock(platform, pathIn(platform, BOOT), async () => {
+    const now = await readBoot(platform);
+    // A record that is lost cannot be another program's.
+    if (typeof now === "object" && !isSameBoot(now, found)) return false;
+    await replaceBoot(platform, next);
+    return true;
+  });
+}
+
+function isSameBoot({ current, state, other }: Boot, found: Boot | "damaged" | undefined): boolean {
+  return typeof found === "object" && found.current === current && found.state === state && found.other === other;
+}
+
+export function goBack(platform: Switching, found: Boot, other: Boot["other"]): Promise<boolean> {
+  return changeBoot(platform, found, { current: otherSlot(found.current), state: "confirmed", other });
 }
 
 /**
@@ -46,6 +64,5 @@ export function goBack(platform: Switching, { current }: Boot, other: Boot["othe
 export async function confirm(platform: Switching): Promise<boolean> {
   const boot = await readBoot(platform);
   if (typeof boot !== "object" || boot.state !== "started") return false;
-  await writeBoot(platform, { ...boot, state: "confirmed" });
-  return true;
+  return changeBoot(platform, boot, { ...boot, state: "confirmed" });
 }

@@ -10,4 +10,5 @@ export {
   type ImageVerification,
   verifyImage,
   type VerifyImageOptions,
+  type VerifyImageTrustOptions,
 } from "./verify.ts";

@@ -1,15 +1,19 @@
 // Installs an image on the device itself. Every check that can be made without writing is made first.
 import { throwIfCancelled } from "../base/cancel.ts";
 import { ignoreError } from "../base/errors.ts";
+import { refuseStrayOptions } from "../base/options.ts";
 import { collect } from "../base/streams.ts";
+import { withFileLock } from "../files/lock.ts";
 import { readFile } from "../files/operations.ts";
 import { replaceFile } from "../files/replace.ts";
 import type { Platform } from "../hal/platform.ts";
+import { flattenTrust } from "../x509/option-checks.ts";
+import type { TrustOptions } from "../x509/options.ts";
 import { readCertificates } from "../x509/read.ts";
 import { type Boot, otherSlot, writeBoot } from "./boot.ts";
 import { checkHash, type ImageSource, readPayload } from "./image-reader.ts";
 import { learnTime, timeIfClockIsBehind } from "./known-time.ts";
-import { ANCHORS, pathIn, readDevice } from "./layout.ts";
+import { ANCHORS, CLAIM, pathIn, readDevice } from "./layout.ts";
 import { DISTRUSTED, type Manifest, payloadSize, ROOTS } from "./manifest.ts";
 import { selfTest } from "./programs.ts";
 import { refuse } from "./refusal.ts";
@@ -17,13 +21,15 @@ import { addDelivered, checkAnchorRemains, type Delivery, MAX_ROOTS_BYTES, remov
 import { claimSlots, writeSlot } from "./slot-writer.ts";
 import { provenSlot, readSlot, recoverBoot } from "./slots.ts";
 import { deviceStatus, type DeviceStatus, ROOTS_RECORD } from "./status.ts";
-import { checkSpace, isNeeded, rivalOf, spaceFor } from "./suitability.ts";
+import { checkSpace, isNeeded, spaceFor, versionReplacedBy } from "./suitability.ts";
 import { checkSigner, readSignedImage, type SignedImage, type VerifyImageOptions } from "./verify.ts";
 
 type Installing = Omit<Platform, "name" | "serial">;
 
 /** The anchors are always the device's own, and none of its checks can be waived. */
 export interface InstallOptions extends Omit<VerifyImageOptions, "roots" | "pins" | "dangerouslyIgnore"> {
+  /** For the image's signer. The same as giving its options here. */
+  readonly trust?: TrustOptions;
   /** Makes every check that needs no writing. */
   readonly dryRun?: boolean;
   /** For a card that is not in its device. The launcher runs the self-test before the first start in any case. */
@@ -103,8 +109,10 @@ async function installRoots(platform: Installing, { head }: SignedImage, deliver
 export async function installImage(
   platform: Installing,
   image: ImageSource,
-  options: InstallOptions = {},
+  asked: InstallOptions = {},
 ): Promise<InstallResult> {
+  const options = flattenTrust("installImage", asked);
+  refuseStrayOptions("installImage", options, { takes: "dryRun deferSelfTest", misplaced: { "": "roots pins" } });
   await readDevice(platform);
   const signed = await readSignedImage(platform, image, options);
   const anchors = readCertificates(await readFile(platform.files, pathIn(platform, ANCHORS)));
@@ -118,21 +126,23 @@ export async function installImage(
     dangerouslyIgnore: undefined,
   };
   await checkSigner(platform, signed, trust, "A device takes only images signed under the --roots of its first flash.");
-  const { manifest } = signed;
-  const delivery = await checkFiles(platform, image, manifest);
-  // This hashes both slots, which is slow, so only an image that is sound gets as far.
-  const status = await deviceStatus(platform);
-  const changed = isNeeded(signed, status);
-  await checkAnchorRemains(platform, anchors, delivery);
+  const delivery = await checkFiles(platform, image, signed.manifest);
 
-  if (changed && manifest.target !== "roots")
-    await installProgram(platform, image, signed, { status, delivery }, options);
-  else if (changed && !options.dryRun) await installRoots(platform, signed, delivery);
-  if (changed && !options.dryRun) await learnTime(platform, signed);
-  return {
-    changed,
-    target: manifest.target,
-    version: manifest.version,
-    previousVersion: rivalOf(manifest, status)?.version,
-  };
+  async function install(): Promise<InstallResult> {
+    const { manifest } = signed;
+    // This hashes both slots, which is slow, so only an image that is sound gets as far.
+    const status = await deviceStatus(platform);
+    const changed = isNeeded(signed, status);
+    await checkAnchorRemains(platform, anchors, delivery);
+
+    if (changed && manifest.target !== "roots")
+      await installProgram(platform, image, signed, { status, delivery }, options);
+    else if (changed && !options.dryRun) await installRoots(platform, signed, delivery);
+    if (changed && !options.dryRun) await learnTime(platform, signed);
+    const previousVersion = versionReplacedBy(manifest, status)?.version;
+    return { changed, target: manifest.target, version: manifest.version, previousVersion };
+  }
+  return options.dryRun
+    ? install()
+    : withFileLock(platform, pathIn(platform, CLAIM), install, { signal: options.signal });
 }

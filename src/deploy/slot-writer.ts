@@ -18,7 +18,7 @@ export interface Claim {
   release(): Promise<void>;
 }
 
-/** Of two installations at once, the later wins. A lock would outlive a power cut, and no clock can be trusted to age it. */
+/** Installations take turns under a lock. An updater of release 0.1.0 knows only this file, by which the later one wins. */
 export async function claimSlots(platform: Switching): Promise<Claim> {
   const { files, random } = platform;
   const [path, token] = [pathIn(platform, CLAIM), encodeLatin1(toHex(random.bytes(16)))];

@@ -2,7 +2,7 @@
 import { toHex } from "../base/bytes.ts";
 import { digest, sha256 } from "../crypto/hashes.ts";
 import { readFile, streamFile } from "../files/operations.ts";
-import { type Boot, otherSlot, readBoot, type Slot, type Switching, writeBoot } from "./boot.ts";
+import { type Boot, changeBoot, otherSlot, readBoot, type Slot, type Switching } from "./boot.ts";
 import { type Hashing, measure } from "./hashing.ts";
 import { CLAIM, pathIn, type Storage, unreadable, unwritable } from "./layout.ts";
 import { entryOf, type Manifest, MANIFEST, parseManifest } from "./manifest.ts";
@@ -57,7 +57,7 @@ export async function recoverBoot(platform: Switching & Hashing): Promise<Boot |
     a && b
       ? { current: a.manifest.version > b.manifest.version ? "a" : "b", state: "new", other: "fallback" }
       : { current: (a ?? b)!.slot, state: "confirmed", other: "nothing" };
-  await writeBoot(platform, boot).catch(unwritable);
+  await changeBoot(platform, found, boot).catch(unwritable);
   return boot;
 }
 

@@ -2,7 +2,7 @@
 import { type CancelSignal, createCanceller, onCancel } from "../base/cancel.ts";
 import { LichenError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
-import { type Boot, confirm, goBack, otherSlot, readBoot, type Switching, writeBoot } from "./boot.ts";
+import { type Boot, changeBoot, confirm, goBack, otherSlot, readBoot, type Switching } from "./boot.ts";
 import type { Hashing } from "./hashing.ts";
 import { unwritable } from "./layout.ts";
 import { hasProgram, type Running, runSlot, selfTest } from "./programs.ts";
@@ -47,7 +47,7 @@ async function supervise(platform: Launching, content: SlotContent, { args, sign
 async function runTrial(platform: Launching, boot: Boot, options: StartOptions): Promise<Outcome> {
   if (boot.state === "started") return "It did not confirm when it last ran.";
   // This is written first, so that a version which hangs or resets the device is not tried for ever.
-  await writeBoot(platform, { ...boot, state: "started" });
+  if (!(await changeBoot(platform, boot, { ...boot, state: "started" }))) return start(platform, options);
   const content = await readWholeSlot(platform, boot.current);
   if (!content) return DAMAGED;
   const failure = await selfTest(platform, content, options.signal);
@@ -70,7 +70,11 @@ export async function start(platform: Launching, options: StartOptions): Promise
   const old = otherSlot(boot.current);
   const runOld = async (why: string): Promise<number> => {
     await options.onMessage(`Going back to the old version, as the new one has failed. ${why}`);
-    await goBack(platform, boot, "failed").catch(unwritable);
+    const goBackFrom = (found: Boot): Promise<boolean> => goBack(platform, found, "failed");
+    // The trial has marked the record since it was read. Any other change is an update's, and stays.
+    await goBackFrom({ ...boot, state: "started" })
+      .then((isDone) => isDone || goBackFrom(boot))
+      .catch(unwritable);
     return run(old);
   };
 
@@ -80,7 +84,7 @@ export async function start(platform: Launching, options: StartOptions): Promise
   }
   // With nothing to go back to, a trial could only lose the one version that starts.
   if (!(await canStart(platform, old)) && (await canStart(platform, boot.current))) {
-    await writeBoot(platform, { current: boot.current, state: "confirmed", other: "nothing" }).catch(unwritable);
+    await changeBoot(platform, boot, { current: boot.current, state: "confirmed", other: "nothing" }).catch(unwritable);
     return run(boot.current);
   }
   const outcome = await runTrial(platform, boot, options).catch(unwritable);

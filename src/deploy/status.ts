@@ -80,6 +80,6 @@ export async function rollBack(platform: Switching & Hashing): Promise<Installed
   const earlier = await readWholeSlot(platform, otherSlot(boot.current));
   if (!earlier)
     throw new LichenError("integrity-failed", "The earlier version is damaged, so it cannot be gone back to.");
-  await goBack(platform, boot, "rolled-back");
+  if (!(await goBack(platform, boot, "rolled-back"))) return rollBack(platform);
   return { version: earlier.manifest.version, sha256: earlier.sha256 };
 }

@@ -5,7 +5,10 @@ import { refuse } from "./refusal.ts";
 import type { DeviceStatus, InstalledVersion } from "./status.ts";
 
 /** The version that an image would replace. If the current one cannot tell its number, it is the one before. */
-export function rivalOf({ target }: Manifest, { current, other, roots }: DeviceStatus): InstalledVersion | undefined {
+export function versionReplacedBy(
+  { target }: Manifest,
+  { current, other, roots }: DeviceStatus,
+): InstalledVersion | undefined {
   return target === "roots" ? roots : (current ?? (other?.state === "fallback" ? other : undefined));
 }
 
@@ -23,14 +26,14 @@ export function isNeeded({ manifest, sha256 }: { manifest: Manifest; sha256: str
       `The image's engine is for ${architecture}, and this device is ${device.architecture}.`,
     );
 
-  const rival = rivalOf(manifest, device);
-  if (!rival || version > rival.version) return true;
-  if (version < rival.version)
+  const installed = versionReplacedBy(manifest, device);
+  if (!installed || version > installed.version) return true;
+  if (version < installed.version)
     throw refuse(
       "older",
-      `The image is older than what the device has: version ${version}, not ${rival.version}. Use "rollback", or build it with a higher version.`,
+      `The image is older than what the device has: version ${version}, not ${installed.version}. Use "rollback", or build it with a higher version.`,
     );
-  if (sha256 !== rival.sha256)
+  if (sha256 !== installed.sha256)
     throw refuse("same-version", `The device has another image as version ${version}. Give this one a higher version.`);
   return target !== "roots" && !device.current?.whole;
 }

@@ -1,10 +1,11 @@
-// Who signed an image, and whether to believe them.
+// Who signed an image, and whether they are trusted.
 import { toHex } from "../base/bytes.ts";
 import { isLichenError } from "../base/errors.ts";
 import { formatTime } from "../base/time.ts";
 import { verify, type VerifyResult } from "../cms/verify.ts";
 import { digest, sha256 } from "../crypto/hashes.ts";
 import { type Certificate, nameOf } from "../x509/certificate.ts";
+import { flattenTrust } from "../x509/option-checks.ts";
 import type { TrustOptions, ValidateOptions, ValidationPlatform } from "../x509/options.ts";
 import { EXTENDED_USAGES } from "../x509/profile.ts";
 import type { ProblemCode } from "../x509/result.ts";
@@ -16,6 +17,11 @@ import { altered, type Refusal, refuse } from "./refusal.ts";
 export interface VerifyImageOptions extends TrustOptions, Pick<ValidateOptions, "signal"> {
   /** Required, since no public CA should decide what a device runs. */
   readonly roots: readonly Certificate[];
+}
+
+/** The same, with the roots and the other checks as one value. */
+export interface VerifyImageTrustOptions extends Pick<ValidateOptions, "signal"> {
+  readonly trust: TrustOptions;
 }
 
 export interface ImageInfo {
@@ -86,15 +92,15 @@ export async function checkSigner(
   const distrust = (why: string, code: ProblemCode): Error =>
     refuse("untrusted", `The image's signer is not trusted. ${why} ${waysOut[code] ?? ""}`.trimEnd());
   const intermediates = [...enclosed.certificates, ...(options.intermediates ?? [])];
-  async function demand(changes: TrustOptions): Promise<void> {
+  async function requireValid(changes: TrustOptions): Promise<void> {
     const { problems } = await validate(platform, signer, { ...options, intermediates, purpose: "code", ...changes });
     const revoked = problems.find(({ code }) => code === "revoked");
     if (revoked) throw refuse("revoked", `The image's signer is revoked. ${revoked.message}`);
     for (const { code, message } of problems) throw distrust(message, code);
   }
-  await demand({ crls: [...(options.crls ?? []), ...enclosed.crls] });
+  await requireValid({ crls: [...(options.crls ?? []), ...enclosed.crls] });
   // Whoever made the image chose its CRLs, and may have chosen one from before their key was revoked.
-  if (enclosed.crls.length > 0 && options.revocation !== "skip") await demand({ revocation: "prefer" });
+  if (enclosed.crls.length > 0 && options.revocation !== "skip") await requireValid({ revocation: "prefer" });
 
   // RFC 5280 lets a certificate that names no usage do anything. A CA may have issued many such to devices.
   const isAnchor = options.roots.some((root) => root.equals(signer));
@@ -115,8 +121,9 @@ export interface ImageProblem {
 export async function verifyImage(
   platform: ValidationPlatform & Reading,
   image: ImageSource,
-  options: VerifyImageOptions,
+  asked: VerifyImageOptions | VerifyImageTrustOptions,
 ): Promise<ImageVerification> {
+  const options = flattenTrust<ValidateOptions>("verifyImage", asked);
   try {
     const signed = await readSignedImage(platform, image, options);
     await checkSigner(platform, signed, { ...options, roots: options.roots ?? [] });

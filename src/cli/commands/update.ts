@@ -2,9 +2,12 @@ import { isLichenError } from "../../base/errors.ts";
 import { discardDownload, download } from "../../deploy/download.ts";
 import { installImage, type InstallOptions, type InstallResult } from "../../deploy/install.ts";
 import { timeIfClockIsBehind } from "../../deploy/known-time.ts";
-import { readDevice } from "../../deploy/layout.ts";
+import { INCOMING, pathIn, readDevice } from "../../deploy/layout.ts";
+import { withFileLock } from "../../files/lock.ts";
 import { streamFile } from "../../files/operations.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { REVOCATION_MODES } from "../../x509/options.ts";
+import { parseChoice } from "../arguments.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
 import { print, printJson } from "../io.ts";
 import { createProgressLine } from "../progress.ts";
@@ -37,10 +40,16 @@ async function installFrom(
 export const command = defineCommand({
   summary: "Install a signed image on this device.",
   operands: "URL|FILE",
-  flags: { "dry-run": { help: "Check the image, and install nothing." }, ...ORIGIN_FLAGS, ...JSON_FLAG },
+  flags: {
+    "dry-run": { help: "Check the image, and install nothing." },
+    "signer-revocation": { value: "MODE", help: "As --revocation, but for the image's signer." },
+    ...ORIGIN_FLAGS,
+    ...JSON_FLAG,
+  },
   details:
     "URL is https://, http:// or sftp://USER@HOST/PATH. A download that is cut off goes on where it stopped.\n" +
-    "The image must lead to this device's own anchors: --roots, --pin and --ignore apply to the server alone.",
+    "The image must lead to this device's own anchors: --roots, --pin and --ignore apply to the server alone,\n" +
+    "and --revocation never loosens the check of the signer.",
   example: "lichen update https://updates.example.org/till.img",
   async run({ platform, flags, operands: [source] }) {
     const dryRun = flags["dry-run"];
@@ -51,9 +60,14 @@ export const command = defineCommand({
         ...trust,
         atOrAfter: await timeIfClockIsBehind(platform),
       });
-      const options = { ...trust, dryRun };
+      const revocation =
+        parseChoice("signer-revocation", flags["signer-revocation"], REVOCATION_MODES) ??
+        (trust.revocation === "require" ? "require" : undefined);
+      const options = { ...trust, roots: undefined, pins: undefined, revocation, dryRun };
       return server
-        ? installFrom(platform, server, options).finally(() => server.close())
+        ? withFileLock(platform, pathIn(platform, INCOMING), () => installFrom(platform, server, options)).finally(() =>
+            server.close(),
+          )
         : installImage(platform, imageAt(platform, source!), options).catch(blameUnlessRefused(source!));
     }
     const result = await install().catch((error: unknown) => reportFailure(platform, flags.json, error));

@@ -15,7 +15,7 @@ import { checkPayload } from "../../../src/deploy/image-reader.ts";
 import type { InstallResult } from "../../../src/deploy/install.ts";
 import { openConsoleShell } from "../../../src/deploy/remote/console-shell.ts";
 import { sshShell } from "../../../src/deploy/remote/ssh-shell.ts";
-import { rivalOf } from "../../../src/deploy/suitability.ts";
+import { versionReplacedBy } from "../../../src/deploy/suitability.ts";
 import { checkSigner, readSignedImage } from "../../../src/deploy/verify.ts";
 import type { Platform } from "../../../src/hal/platform.ts";
 import { readWhole } from "../input.ts";
@@ -100,6 +100,7 @@ async function flash(platform: Platform, path: string, flags: FlashFlags): Promi
   const unused = {
     ignore: [],
     pin: [],
+    strict: false,
     "ocsp-nonce": false,
     "clock-floor": false,
     "http-proxy": undefined,
@@ -119,7 +120,7 @@ async function flash(platform: Platform, path: string, flags: FlashFlags): Promi
     if (provision && !roots!.some(({ isCa }) => isCa)) await printMessage(platform, NO_CA);
     const report = { changed: changes, target, version, previousVersion, folder: survey.folder, plan: steps };
     // The same payload from another signer is still sent, since only the device knows whom it trusts.
-    const isSettled = !changes && rivalOf(signed.manifest, survey.status!)?.signer === signed.signer.sha256;
+    const isSettled = !changes && versionReplacedBy(signed.manifest, survey.status!)?.signer === signed.signer.sha256;
     if (flags["dry-run"] || isSettled) return report;
     const job = {
       image,

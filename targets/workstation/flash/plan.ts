@@ -6,7 +6,7 @@ import { commandScript, ENGINE_NAMES, runScript } from "../../../src/deploy/laun
 import { ANCHORS, DEVICE, encodeDevice, UPDATER } from "../../../src/deploy/layout.ts";
 import { ENGINE, holds, type Target } from "../../../src/deploy/manifest.ts";
 import { refuse } from "../../../src/deploy/refusal.ts";
-import { checkSpace, isNeeded, rivalOf, spaceFor } from "../../../src/deploy/suitability.ts";
+import { checkSpace, isNeeded, versionReplacedBy, spaceFor } from "../../../src/deploy/suitability.ts";
 import type { SignedImage } from "../../../src/deploy/verify.ts";
 import type { Certificate } from "../../../src/x509/certificate.ts";
 import { encodeCertificates } from "../../../src/x509/issuing/certificate.ts";
@@ -60,7 +60,7 @@ export function planFlash(
   if (!survey.status && target === "roots")
     throw usageError("Flash a program first. An image of roots cannot be the first.");
   const status = survey.status ?? { target: target as Target, architecture };
-  const previousVersion = rivalOf(manifest, status)?.version;
+  const previousVersion = versionReplacedBy(manifest, status)?.version;
   if (!isNeeded(signed, { ...status, architecture: architecture ?? status.architecture }))
     return { changes: false, previousVersion, lendsEngine: false, steps: [] };
 
