@@ -67,6 +67,8 @@ export interface AlgorithmChoices {
   readonly macs?: readonly string[];
 }
 
+export const ALGORITHM_OPTIONS = "profile keyExchanges signatures ciphers macs";
+
 export function namesOf(algorithms: readonly { readonly name: string }[]): string[] {
   return algorithms.map(({ name }) => name);
 }

@@ -64,13 +64,17 @@ export class Folders {
 
   async status(name: string): Promise<FolderStatus> {
     const counts = new Map<string, number>();
-    const words = ["STATUS", this.encode(name), "(MESSAGES RECENT UNSEEN UIDNEXT UIDVALIDITY)"];
+    // RFC 9051 Appendix E: IMAP4rev2 has no RECENT.
+    const recent = this.session.has("IMAP4REV2") && !this.session.has("IMAP4REV1") ? "" : " RECENT";
+    const words = ["STATUS", this.encode(name), `(MESSAGES${recent} UNSEEN UIDNEXT UIDVALIDITY)`];
     await this.session.run(words, `the status of ${quote(name)}`, (response) => {
       if (response.name !== "STATUS") return;
       const reader = new ValueReader(response);
       reader.string();
       for (const [key, value] of pairsOf(reader.value())) counts.set(key.toUpperCase(), Number(value));
     });
+    if (!counts.has("MESSAGES") || [...counts.values()].some(isNaN))
+      throw this.session.link.violation(`gave no readable status of ${quote(name)}`);
     const count = (key: keyof FolderStatus): number => counts.get(key.toUpperCase()) ?? 0;
     return {
       ...{ messages: count("messages"), recent: count("recent"), unseen: count("unseen") },

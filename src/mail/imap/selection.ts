@@ -30,14 +30,35 @@ const MAX_FOUND = 200_000;
 
 const wordsOf = (text: string): string[] => text.split(" ").filter((word) => word !== "");
 
-/** §7.2.5. An extension may add more after them. */
+function checkNumber(digits: string): number {
+  if (Number(digits) > 0xffffffff) throw malformed("has a number of more than 32 bits");
+  return Number(digits);
+}
+
+/** §7.2.5. An extension may add more after them, in brackets. */
 function numbersIn(text: string): number[] {
   const numbers: number[] = [];
-  for (const digits = /\d{1,11}/y; digits.lastIndex < text.length; digits.lastIndex++) {
-    const found = digits.exec(text);
-    if (!found) break;
-    if (Number(found[0]) > 0xffffffff) throw malformed("has a number of more than 32 bits");
-    numbers.push(Number(found[0]));
+  let end = 0;
+  for (let digits = / *(\d{1,11})/y, found; (found = digits.exec(text)); end = digits.lastIndex) {
+    numbers.push(checkNumber(found[1] ?? ""));
+  }
+  if (/^ *[^ (]/.test(text.slice(end))) throw malformed("has a search result that is not a list of numbers");
+  return numbers;
+}
+
+/** RFC 9051 §7.3.4: IMAP4rev2 gives ranges, after ALL. It leaves that out if nothing was found. */
+function rangesIn(text: string, by: "uid" | "sequence"): number[] {
+  const [, uid, data = ""] = /^(?:\(TAG [^)]*\) ?)?(UID\b ?)?(.*)$/i.exec(text) ?? [];
+  const all = /(?:^| )ALL ([\d:,]+)(?: |$)/i.exec(data)?.[1];
+  if (all === undefined && /^(?:COUNT 0|MODSEQ \d+| )*$/i.test(data)) return [];
+  if (all === undefined || !uid !== (by === "sequence")) throw malformed("has a search result of an unknown form");
+  const numbers: number[] = [];
+  for (const range of all.split(",")) {
+    if (!/^\d+(?::\d+)?$/.test(range)) throw malformed("has a search result of an unknown form");
+    const ends = range.split(":").map(checkNumber);
+    // One more than the limit is enough to refuse.
+    for (let next = Math.min(...ends); next <= Math.max(...ends) && numbers.length <= MAX_FOUND; next++)
+      numbers.push(next);
   }
   return numbers;
 }
@@ -57,6 +78,8 @@ export class Selection {
   isWatched = false;
   private readonly isExamined: boolean;
   private hasPermanentFlags = false;
+  /** The server has said how many messages there are, so 0 means none. */
+  private isCounted = false;
   private removals = 0;
 
   constructor(session: ImapSession, name: string, readOnly: boolean) {
@@ -70,7 +93,7 @@ export class Selection {
     const { folder, events } = this;
     if (name === "EXISTS") {
       if (number > folder.messages) events.push({ type: "arrived", count: number - folder.messages, messages: number });
-      folder.messages = number;
+      [folder.messages, this.isCounted] = [number, true];
     } else if (name === "EXPUNGE") {
       events.push({ type: "removed", sequence: number });
       folder.messages = Math.max(folder.messages - 1, 0);
@@ -118,7 +141,7 @@ export class Selection {
     const pieces: Uint32Array[] = [];
     let count = 0;
     await this.run([by === "uid" ? "UID SEARCH" : "SEARCH", ...charset, ...keys], "the search", ({ name, text }) => {
-      const numbers = name === "SEARCH" ? numbersIn(text) : [];
+      const numbers = name === "SEARCH" ? numbersIn(text) : name === "ESEARCH" ? rangesIn(text, by) : [];
       if ((count += numbers.length) > MAX_FOUND) {
         throw new LichenError("limit-exceeded", `The search found more than ${MAX_FOUND} messages. Narrow it.`);
       }
@@ -151,7 +174,7 @@ export class Selection {
       }
       // Some servers refuse "*" in an empty folder.
       if (this.folder.messages === 0) await this.run(["NOOP"], "NOOP");
-      if (this.folder.messages > 0)
+      if (this.folder.messages > 0 || !this.isCounted)
         found.push(await this.search("uid" in set ? { uid: text } : { sequence: text }, "uid"));
     }
     return found.length === 1 ? found[0]! : found.flat();

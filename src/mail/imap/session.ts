@@ -4,7 +4,7 @@ import { type ErrorCode, LichenError } from "../../base/errors.ts";
 import { Gatherer } from "../../base/gatherer.ts";
 import type { StreamReader } from "../../base/stream-reader.ts";
 import { chunksOf, type Content, tooLarge } from "../../base/streams.ts";
-import { decodeLatin1, encodeLatin1 } from "../../base/text.ts";
+import { decodeLatin1, encodeLatin1, quote } from "../../base/text.ts";
 import type { Link } from "../link/link.ts";
 import { LF } from "../mime/recode.ts";
 import { trimSpaces } from "../mime/tokens.ts";
@@ -45,6 +45,11 @@ const MAX_ANSWER_BYTES = 32 * 1024 * 1024;
 const START = /^(\S{1,20}) (?:(\d{1,15}) )?([A-Za-z][\w.-]{0,100})(?: |$)/;
 /** These end in free text, where braces are only braces. */
 const STATUSES = ["OK", "NO", "BAD", "BYE", "PREAUTH"];
+
+/** The commands whose result comes in responses of their own name. */
+const ANSWERS = /^(?:UID )?(SEARCH|FETCH|LIST|STATUS)\b/;
+/** What a server may say at any time (§7), and so is no answer to a command. */
+const NEWS = [...STATUSES, "CAPABILITY", "FLAGS", "EXISTS", "RECENT", "EXPUNGE", "VANISHED", "FETCH", "LIST", "STATUS"];
 
 /** RFC 5530. */
 function errorCodeOf({ text }: Response): ErrorCode {
@@ -185,8 +190,19 @@ export class ImapSession {
     return reply;
   }
 
+  /** An answer that the listener does not know must not pass for an empty one. */
   async expect(words: readonly (Argument | Upload)[], what: string, listener?: Listener): Promise<Response> {
-    return this.check(await this.exchange(words, listener), what);
+    const [command = ""] = words;
+    const answers = ANSWERS.exec(typeof command === "string" ? command : "")?.[1];
+    let [isAnswered, stranger] = [false, ""];
+    const reply = await this.exchange(words, (response) => {
+      if (response.name.replace(/^ESEARCH$/, "SEARCH") === answers) isAnswered = true;
+      else if (!NEWS.includes(response.name)) stranger = response.name;
+      return listener?.(response);
+    });
+    this.check(reply, what);
+    if (!answers || isAnswered || !stranger) return reply;
+    throw this.link.violation(`answered ${answers} with ${quote(stranger)}, which this client does not understand`);
   }
 
   run(words: readonly (Argument | Upload)[], what: string, listener?: Listener): Promise<Response> {

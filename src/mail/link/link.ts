@@ -2,12 +2,14 @@
 import { formatAddress } from "../../base/address.ts";
 import { onCancel } from "../../base/cancel.ts";
 import { type ErrorCode, ignoreError, isLichenError, LichenError } from "../../base/errors.ts";
+import { refuseStrayOptions } from "../../base/options.ts";
 import { StreamReader } from "../../base/stream-reader.ts";
 import { closedError, type Duplex } from "../../base/streams.ts";
 import { decodeLatin1, encodeLatin1, printable, quote } from "../../base/text.ts";
 import { SECOND } from "../../base/time.ts";
 import { defer, withDeadline } from "../../base/wait.ts";
 import { connectTls } from "../../tls/client.ts";
+import { checkClientOptions, forHost, MISPLACED_BESIDE_TLS } from "../../tls/option-checks.ts";
 import type { TlsPlatform } from "../../tls/options.ts";
 import { decodeRaw } from "../mime/charsets.ts";
 import { type ConnectionState, type ConnectOptions, SECURITIES, type Security } from "./options.ts";
@@ -71,6 +73,11 @@ export class Link {
   async open<T>(opening: () => Promise<T>): Promise<T> {
     const { host, signal, onState } = this.options;
     try {
+      refuseStrayOptions(`${this.protocol.name}`, this.options, {
+        takes: "host security tls login",
+        misplaced: { ...MISPLACED_BESIDE_TLS, login: "user password accessToken" },
+      });
+      checkClientOptions("tls", forHost(this.options.tls ?? {}, host));
       if (!SECURITIES.includes(this.security)) {
         throw new LichenError("invalid-argument", `The security must be one of ${SECURITIES.join(", ")}.`);
       }
@@ -119,7 +126,11 @@ export class Link {
     if (this.input.available > 0) throw this.violation("sent more in the clear after agreeing to TLS");
     this.enter("securing");
     const { host, signal, tls } = this.options;
-    this.stream = await connectTls(this.platform, this.stream!, { timeoutMs: this.timeoutMs, ...tls, host, signal });
+    this.stream = await connectTls(this.platform, this.stream!, {
+      timeoutMs: this.timeoutMs,
+      ...forHost(tls ?? {}, host),
+      signal,
+    });
     this.isSecure = this.isSettled = true;
   }
 

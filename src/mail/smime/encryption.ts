@@ -1,11 +1,13 @@
 // RFC 8551 §3.3 and §3.4.
 import { LichenError } from "../../base/errors.ts";
+import { refuseStrayOptions } from "../../base/options.ts";
 import type { Content } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { decrypt, type DecryptOptions } from "../../cms/decrypt.ts";
 import { encrypt, type EncryptOptions } from "../../cms/encrypt.ts";
 import { aes256Cbc } from "../../crypto/aes.ts";
 import type { Certificate } from "../../x509/certificate.ts";
+import { checkTrust, TRUST_OPTIONS } from "../../x509/option-checks.ts";
 import type { TrustOptions, ValidationPlatform } from "../../x509/options.ts";
 import { findInStores } from "../../x509/store/find.ts";
 import { validate } from "../../x509/validate.ts";
@@ -64,10 +66,16 @@ export async function* encryptMessage(
   message: Content,
   options: EncryptMessageOptions = {},
 ): AsyncGenerator<Uint8Array, void> {
+  const { trust, ...sealing } = options;
+  refuseStrayOptions("encryptMessage", options, {
+    takes: "recipients cipher allow trust",
+    misplaced: { trust: TRUST_OPTIONS },
+  });
+  checkTrust(trust);
   const opened = await openMessage(message);
   try {
     const { cipher = aes256Cbc, recipients = await recipientsOf(platform, opened, options) } = options;
-    const sealed = encrypt(platform, canonicalEntity(opened), { ...options, recipients, cipher });
+    const sealed = encrypt(platform, canonicalEntity(opened), { ...sealing, recipients, cipher });
     yield* wrapCms(opened.fields, "tagSize" in cipher ? "authEnveloped-data" : "enveloped-data", sealed);
   } finally {
     await opened.close();

@@ -5,10 +5,10 @@ import { type Content, readAll, type Sink } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { CONTENT_TYPES } from "../../cms/message.ts";
 import type { SignatureProblemCode } from "../../cms/signer-info.ts";
-import { type SignerResult, verify, type VerifyOptions, type VerifyResult } from "../../cms/verify.ts";
+import { type SignerResult, verify, VERIFY_OPTIONS, type VerifyOptions, type VerifyResult } from "../../cms/verify.ts";
 import { matchesEmail } from "../../x509/identity.ts";
+import { flattenTrust } from "../../x509/option-checks.ts";
 import type { ValidationPlatform } from "../../x509/options.ts";
-import { checkOptions } from "../../x509/run.ts";
 import { contentOf, type Entity, partsOf } from "../mime/entity.ts";
 import { mailboxesIn } from "../mime/envelope.ts";
 import { type Field, firstValue, valuesOf } from "../mime/fields.ts";
@@ -127,11 +127,11 @@ async function settleLineEnds(
 export async function verifyMessage(
   platform: ValidationPlatform,
   message: Rereadable,
-  options: VerifyMessageOptions = {},
+  asked: VerifyMessageOptions = {},
 ): Promise<MessageVerification> {
+  const options = flattenTrust("verifyMessage", asked, VERIFY_OPTIONS);
   const { output, purpose = "email" } = options;
   const checks = { ...options, purpose, contentType: CONTENT_TYPES.data, output: undefined };
-  checkOptions(checks);
   const open = await rereadable(message, options.maxBytes);
   const [head, found] = await withMessage(
     open(),

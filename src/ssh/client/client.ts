@@ -1,11 +1,12 @@
 import { equalBytes } from "../../base/bytes.ts";
 import { onCancel } from "../../base/cancel.ts";
 import { LichenError } from "../../base/errors.ts";
+import { refuseStrayOptions } from "../../base/options.ts";
 import type { Duplex } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { MINUTE } from "../../base/time.ts";
 import { type WaitOptions, withDeadline } from "../../base/wait.ts";
-import { narrowProfile, type SshProfile } from "../algorithms.ts";
+import { ALGORITHM_OPTIONS, narrowProfile, type SshProfile } from "../algorithms.ts";
 import { type Channel, duplexOf } from "../channel.ts";
 import { Connection, MAX_CHANNELS } from "../connection.ts";
 import { parseKeyBlob } from "../keys/public-key.ts";
@@ -28,6 +29,10 @@ export async function connectSsh(
   const { signal, timeoutMs = MINUTE } = options;
   let transport: Transport | undefined;
   try {
+    refuseStrayOptions("connectSsh", options, {
+      takes: `host user knownHosts trustOnFirstUse pins keys password ${ALGORITHM_OPTIONS}`,
+      misplaced: { "": "trust roots validator acceptPeer" },
+    });
     const profile = narrowProfile(options.profile ?? modern, options);
     const role = clientRole(profile, await loadHostTrust(platform, options));
     const started = (transport = new Transport(platform, duplex, profile, options, role));

@@ -1,5 +1,6 @@
 import { type Canceller, createCanceller, onCancel } from "../../base/cancel.ts";
 import { ignoreError, LichenError, messageOf } from "../../base/errors.ts";
+import { refuseStrayOptions } from "../../base/options.ts";
 import { closedError } from "../../base/streams.ts";
 import { printable } from "../../base/text.ts";
 import { MINUTE } from "../../base/time.ts";
@@ -7,7 +8,8 @@ import { withDeadline } from "../../base/wait.ts";
 import type { PrivateKey } from "../../crypto/private-key.ts";
 import { checkKeyStrength } from "../../crypto/signature.ts";
 import type { Connection as Link, Listener } from "../../hal/network.ts";
-import { namesOf, narrowProfile, type SshProfile } from "../algorithms.ts";
+import { checkTrust, TRUST_OPTIONS } from "../../x509/option-checks.ts";
+import { ALGORITHM_OPTIONS, namesOf, narrowProfile, type SshProfile } from "../algorithms.ts";
 import { Connection, MAX_CHANNELS } from "../connection.ts";
 import { encodeKeyBlob, keyTypeOf } from "../keys/public-key.ts";
 import { createSignature } from "../keys/signatures.ts";
@@ -43,6 +45,11 @@ function serverRole({ signatures, allow }: SshProfile, hostKeys: readonly Privat
 }
 
 export function createSshServer(platform: SshServerPlatform, options: SshServerOptions): SshServer {
+  refuseStrayOptions("createSshServer", options, {
+    takes: `hostKeys authenticate methodsFor userAuthorities trust validator maxAttempts maxWrongPasswords ${ALGORITHM_OPTIONS}`,
+    misplaced: { trust: TRUST_OPTIONS, "": "readOnly requireBoth" },
+  });
+  checkTrust(options.trust);
   const { maxConnections = platform.nativeCrypto ? 64 : 8, maxHandles = 64, loginTimeoutMs = MINUTE } = options;
   const profile = narrowProfile(options.profile ?? modern, options);
   const userKeys = new UserKeys(platform, profile, options);

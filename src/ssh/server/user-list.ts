@@ -1,5 +1,6 @@
 // The built-in provider: users with a password, keys or certificates, and a folder each.
 import { LichenError } from "../../base/errors.ts";
+import { refuseStrayOptions } from "../../base/options.ts";
 import { printable, quote } from "../../base/text.ts";
 import { createMutex } from "../../base/wait.ts";
 import type { SecretPlatform } from "../../crypto/hashes.ts";
@@ -83,6 +84,7 @@ export function createUserList(
 
   return {
     async add(user, { replace } = {}) {
+      refuseStrayOptions("a user", user, { takes: "root password keys subjects requireBoth readOnly" });
       checkNewUser(user);
       const { name, root, keys = [], subjects = [], requireBoth = false, readOnly = false } = user;
       const password =

@@ -35,6 +35,7 @@ export interface SftpClient extends FileSystem {
 const SAFE_DATA = 32_768;
 const MAX_DATA = 131_072;
 /** Of one folder. Without a limit, a server could go on listing for ever. */
+const MAX_EMPTY_REPLIES = 8;
 const MAX_NAMES = 1_000_000;
 
 const { read, write, create, truncate, exclusive } = sftp.OPEN_FLAGS;
@@ -148,10 +149,13 @@ function createFileSystem(requests: Requests, settings: FileSettings): SftpClien
       const opening = ask("list", path, sftp.HANDLE, sftp.OPENDIR, path);
       const handle = copyBytes((await opening.catch(explained("list", path, { file: "not-a-folder" }))).string());
       try {
-        for (let total = 0; ;) {
+        for (let total = 0, emptyReplies = 0; ;) {
           const reply = await requests.send(sftp.READDIR, [handle]);
-          const count = isEnd(reply) ? 0 : expectReply(reply, sftp.NAME, "list", path).uint32();
-          if (count === 0) return;
+          if (isEnd(reply)) return;
+          const count = expectReply(reply, sftp.NAME, "list", path).uint32();
+          // Some servers end a listing with no names, and others have only filtered a batch away.
+          emptyReplies = count === 0 ? emptyReplies + 1 : 0;
+          if (emptyReplies === MAX_EMPTY_REPLIES) return;
           if ((total += count) > MAX_NAMES) {
             throw new LichenError("limit-exceeded", `The server lists more than ${MAX_NAMES} names in ${quote(path)}.`);
           }

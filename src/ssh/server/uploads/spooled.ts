@@ -1,6 +1,7 @@
 // Uploads that get their real name only when they are whole.
 import { toHex } from "../../../base/bytes.ts";
 import { ignoreError } from "../../../base/errors.ts";
+import { refuseStrayOptions } from "../../../base/options.ts";
 import { createMutex } from "../../../base/wait.ts";
 import { storageError } from "../../../files/errors.ts";
 import { streamFile, writeRange } from "../../../files/operations.ts";
@@ -26,8 +27,10 @@ const SPOOL_NAME = /^~[0-9a-f]{16}(?:-\w+)?\.spool$/i;
 export function createSpooledFileSystem(
   platform: Pick<Platform, "random"> & Partial<Pick<Platform, "files" | "clock">>,
   files: FileSystem,
-  { check, onEnd, writeOnly }: SpoolOptions = {},
+  options: SpoolOptions = {},
 ): FileSystem {
+  refuseStrayOptions("createSpooledFileSystem", options, { takes: "check writeOnly" });
+  const { check, onEnd, writeOnly } = options;
   const inTurn = createMutex();
   const visible = (path: string): string => {
     if (SPOOL_NAME.test(baseName(files, path))) throw storageError("permission-denied", "use", path);
