@@ -20,7 +20,7 @@ import { refuse } from "./refusal.ts";
 import { addDelivered, checkAnchorRemains, type Delivery, MAX_ROOTS_BYTES, removeSuperseded } from "./roots.ts";
 import { claimSlots, writeSlot } from "./slot-writer.ts";
 import { provenSlot, readSlot, recoverBoot } from "./slots.ts";
-import { deviceStatus, type DeviceStatus, ROOTS_RECORD } from "./status.ts";
+import { deviceStatus, type DeviceStatus, ROOTS_RECORD, statusSince } from "./status.ts";
 import { checkSpace, isNeeded, spaceFor, versionReplacedBy } from "./suitability.ts";
 import { checkSigner, readSignedImage, type SignedImage, type VerifyImageOptions } from "./verify.ts";
 
@@ -118,7 +118,7 @@ export async function installImage(
   const anchors = readCertificates(await readFile(platform.files, pathIn(platform, ANCHORS)));
   const trust = {
     atOrAfter: await timeIfClockIsBehind(platform, signed.signingTime),
-    // A refused image leaves no trace.
+    // A refused image leaves no trace but the memory of a revocation.
     maxCacheBytes: 0,
     ...options,
     roots: anchors,
@@ -128,10 +128,8 @@ export async function installImage(
   await checkSigner(platform, signed, trust, "A device takes only images signed under the --roots of its first flash.");
   const delivery = await checkFiles(platform, image, signed.manifest);
 
-  async function install(): Promise<InstallResult> {
-    const { manifest } = signed;
-    // This hashes both slots, which is slow, so only an image that is sound gets as far.
-    const status = await deviceStatus(platform);
+  const { manifest } = signed;
+  async function install(status: DeviceStatus): Promise<InstallResult> {
     const changed = isNeeded(signed, status);
     await checkAnchorRemains(platform, anchors, delivery);
 
@@ -142,7 +140,11 @@ export async function installImage(
     const previousVersion = versionReplacedBy(manifest, status)?.version;
     return { changed, target: manifest.target, version: manifest.version, previousVersion };
   }
-  return options.dryRun
-    ? install()
-    : withFileLock(platform, pathIn(platform, CLAIM), install, { signal: options.signal });
+
+  // This hashes both slots, which is slow, so only an image that is sound gets as far.
+  const status = await deviceStatus(platform);
+  // Even a lock wears the flash, so it is taken only for an image that is needed.
+  if (options.dryRun || !isNeeded(signed, status)) return install(status);
+  const inTurn = async (): Promise<InstallResult> => install(await statusSince(platform, status));
+  return withFileLock(platform, pathIn(platform, CLAIM), inTurn, { signal: options.signal });
 }

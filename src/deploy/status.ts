@@ -35,18 +35,22 @@ async function describe<State>(
   platform: Switching & Hashing,
   slot: Slot,
   state: State,
+  earlier: DeviceStatus | undefined,
 ): Promise<(SlotStatus & { state: State }) | undefined> {
   const content = await readSlot(platform, slot);
   if (!content) return undefined;
   const { manifest, sha256 } = content;
   const signer = await readRecord(platform, `slots/${slot}/${SIGNER}`).catch(unreadable);
+  const wasWhole = [earlier?.current, earlier?.other].some(
+    (was) => was?.slot === slot && was.sha256 === sha256 && was.whole,
+  );
   return {
     version: manifest.version,
     state,
     slot,
     sha256,
     signer: signer && decodeLatin1(signer),
-    whole: await isWhole(platform, content),
+    whole: wasWhole || (await isWhole(platform, content)),
   };
 }
 
@@ -61,15 +65,23 @@ async function describeRoots(platform: Switching & Hashing): Promise<InstalledVe
   }
 }
 
-/** It reads both slots through, to check them. */
-export async function deviceStatus(platform: Switching & Hashing): Promise<DeviceStatus> {
+/** The status now. A slot that `earlier` found whole, and that holds the same version, is not read through again. */
+export async function statusSince(platform: Switching & Hashing, earlier?: DeviceStatus): Promise<DeviceStatus> {
   const [device, boot] = [await readDevice(platform), await recoverBoot(platform)];
   return {
     ...device,
-    current: boot && (await describe(platform, boot.current, boot.state)),
-    other: boot && boot.other !== "nothing" ? await describe(platform, otherSlot(boot.current), boot.other) : undefined,
+    current: boot && (await describe(platform, boot.current, boot.state, earlier)),
+    other:
+      boot && boot.other !== "nothing"
+        ? await describe(platform, otherSlot(boot.current), boot.other, earlier)
+        : undefined,
     roots: await describeRoots(platform),
   };
+}
+
+/** It reads both slots through, to check them. */
+export function deviceStatus(platform: Switching & Hashing): Promise<DeviceStatus> {
+  return statusSince(platform);
 }
 
 /** Makes the version before this one current, from the next start. Returns it. */

@@ -6,7 +6,7 @@ import { readFile, writeFile } from "../../src/files/index.ts";
 import { zipCrypto } from "../../src/crypto/legacy/index.ts";
 import { plant, survey, withOpenFiles } from "../files/trees.js";
 import assert from "../support/assert.js";
-import { createSandbox } from "../support/platform.js";
+import { createSandbox, withInstantPauses } from "../support/platform.js";
 import { zipOf } from "./archives.js";
 import { all, indexOfText, logText, noise } from "./samples.js";
 
@@ -53,6 +53,7 @@ for (const inPlace of [false, true]) {
     let device;
     beforeEach(async () => {
       device = createSandbox();
+      device.clock = withInstantPauses(device.clock);
       await plant(device.files, "/in", TREE);
       await createZip(device, "/a.zip", "/in/logs");
     });

@@ -100,7 +100,6 @@ describe("installing an image", function () {
       "untrusted",
       () => imageOf(3, { signer: signerWith({ crls: ["http://ca.test/crl"] }) }),
     ],
-    "a signer that its own CRL revokes": ["revoked", () => imageOf(3, { crls: [crl(fleet().root, [fleet().signer])] })],
     "an older version": ["older", () => imageOf(1)],
     "other files under the same version": ["same-version", () => imageOf(2, { does: "crashes" })],
     "another target": ["wrong-target", () => imageOf(3, { target: "quickjs" })],
@@ -115,13 +114,23 @@ describe("installing an image", function () {
     });
   }
 
+  it("refuses a signer that its own CRL revokes, and from then on without the CRL", async () => {
+    const device = await flashedDevice([2]);
+    const telling = await imageOf(3, { crls: [crl(fleet().root, [fleet().signer])] });
+    assert.equal(await refusalOf(device.install(telling)), "revoked");
+    const before = device.files.changes;
+    assert.equal(await refusalOf(device.install(await imageOf(3))), "revoked");
+    assert.deepEqual([device.files.changes, (await deviceStatus(device)).current.version], [before, 2]);
+  });
+
   it("trusts only the device's anchors, whatever the caller and the root store say", async () => {
     const [device, other] = [await flashedDevice(), issueCa("Other Root")];
     const signer = signerWith({}, other);
     await addToStore(device, "root", other);
     const image = await imageOf(3, { signer });
-    for (const options of [{ roots: [other] }, { pins: [signer] }, { dangerouslyIgnore: ["unknown-ca"] }])
-      assert.equal(await refusalOf(device.install(image, options)), "untrusted");
+    await assert.rejects(device.install(image, { roots: [other] }), /"roots" is not an option/);
+    await assert.rejects(device.install(image, { trust: { pins: [signer] } }), /"pins" is not an option/);
+    assert.equal(await refusalOf(device.install(image, { dangerouslyIgnore: ["unknown-ca"] })), "untrusted");
     assert.equal((await verifyImage(device, image, {})).problems[0].code, "untrusted");
   });
 
@@ -198,16 +207,17 @@ describe("installing an image", function () {
     assert.equal((await deviceStatus(device)).current.version, 1);
   });
 
-  it("gives way to an update that began later", async () => {
+  it("lets an update that began later wait for its turn", async () => {
     const device = await flashedDevice([1]);
-    const [later, { runScript }] = [await imageOf(3), device.process];
-    device.process.runScript = async () => {
-      device.process.runScript = runScript;
-      await device.install(later);
-      return { status: 0 };
+    const [image, { runScript }] = [await imageOf(3), device.process];
+    let later;
+    device.process.runScript = async (...args) => {
+      later ??= device.install(image);
+      return runScript(...args);
     };
-    await assert.rejects(device.install(await imageOf(2)), /Another update has taken over/);
-    assert.equal(decodeUtf8(await readFile(device.files, "/state/slots/b/app.js")), "works 3");
+    await device.install(await imageOf(2));
+    await later;
+    assert.equal((await deviceStatus(device)).current.version, 3);
   });
 });
 

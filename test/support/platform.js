@@ -79,3 +79,18 @@ export function createSandbox({ now, ...overrides } = {}) {
 export async function* inPieces(bytes, size) {
   for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
 }
+
+/** Pauses of under a second pass at once, so that outwaiting a dead program's lock takes no real time. */
+export function withInstantPauses(clock) {
+  let skippedMs = 0;
+  return {
+    ...clock,
+    monotonic: () => clock.monotonic() + skippedMs,
+    setTimer(delayMs, callback) {
+      if (delayMs >= 1000) return clock.setTimer(delayMs, callback);
+      skippedMs += delayMs;
+      void Promise.resolve().then(callback);
+      return () => {};
+    },
+  };
+}

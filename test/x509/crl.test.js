@@ -4,7 +4,7 @@ import { encodeBase64 } from "../../src/base/base64.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
 import { isLichenError, LichenError } from "../../src/base/errors.ts";
 import { encodeUtf16, encodeUtf8 } from "../../src/base/text.ts";
-import { joinPath, readFile, writeFile } from "../../src/files/index.ts";
+import { joinPath, readFile, removeTree, writeFile } from "../../src/files/index.ts";
 import { listCache, validate } from "../../src/x509/index.ts";
 import assert from "../support/assert.js";
 import { inPieces } from "../support/platform.js";
@@ -52,7 +52,7 @@ describe("CRLs", () => {
     ["has a padded serial", () => crl(root, [crlEntry(`00${leaf.serialNumber}`)]), /not in DER form/],
     ["is cut short", () => long.subarray(0, 5000), /cut short/],
     ["is a portal's page", () => encodeUtf8("<html>Sign in</html>"), /an HTML page/],
-    ["moves to HTTPS", () => ({ head: "302 Found\r\nLocation: https://ca.test/crl" }), /https/i],
+    ["moves to a closed port", () => ({ head: "302 Found\r\nLocation: https://ca.test/crl" }), /ca.test:443/],
   ]) {
     it(`are not believed if one ${title}`, async () => {
       const { problems } = await check(await createDevice({ crl: make() }));
@@ -190,7 +190,7 @@ describe("CRLs", () => {
     });
 
     it("rule out an older one that lives longer", async () => {
-      const device = await createDevice({ crl: crl(root, [leaf], { number: 2 }) });
+      const device = await createDevice({ crl: crl(root, [], { number: 2 }) });
       await check(device);
       device.clock.set(NOW + 2 * DAY);
       device.routes.crl = crl(root, [], { from: NOW - 9 * DAY, to: NOW + 9 * DAY });
@@ -238,6 +238,7 @@ describe("CRLs", () => {
       for await (const { name } of device.files.list(folder)) names.push(name);
       const path = joinPath(device.files, folder, names[0]);
       const stored = await readFile(device.files, path);
+      await removeTree(device.files, joinPath(device.files, device.stateFolder, "Revocations"));
       for (let at = 0; at < stored.length; at++) {
         await writeFile(
           device.files,

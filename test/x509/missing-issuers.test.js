@@ -83,13 +83,13 @@ describe("a missing intermediate", () => {
     assert.match(problems[0].message, /more than 4096 items/);
   });
 
-  it("is sought at five addresses at most, and only over plain HTTP", async () => {
+  it("is sought at five addresses at most, and only over HTTP and HTTPS", async () => {
     const link = (n) =>
       issueCa(`CA ${n}`, issueCa(`CA ${n + 1}`), { issuerUrl: `http://ca.test/ca/${n + 1}`, from: NOW });
     const device = await createDevice({ ca: ({ target }) => link(Number(target.slice(4))).der });
     assert.deepEqual([codesOf(await check(device, {}, link(0))), device.requests.length], [["unknown-ca"], 5]);
     const other = await serve();
     await check(other, {}, issue("Leaf", lower, { issuerUrl: ["https://ca.test/lower", "file:///lower"] }));
-    assert.deepEqual(other.network.connections, []);
+    assert.deepEqual(other.network.connections, ["ca.test:443"]);
   });
 });

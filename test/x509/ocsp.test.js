@@ -125,7 +125,7 @@ describe("OCSP", () => {
     assert.equal(statusOf(await check(device, { ocspResponses: [fromHex("00"), answer()] })), "good ocsp");
     assert.equal(statusOf(await check(device, { ocspResponses: [answer(), answer("revoked")] })), "revoked ocsp");
     assert.equal(
-      statusOf(await check(device, { ocspResponses: [answer()], crls: [crl(root, [leaf])] })),
+      statusOf(await check(await createDevice(), { ocspResponses: [answer()], crls: [crl(root, [leaf])] })),
       "revoked crl",
     );
     assert.deepEqual(device.requests, []);

@@ -107,12 +107,12 @@ describe("revocation in a chain", () => {
     assert.deepEqual([await stapled("good"), await stapled("revoked")], ["unknown", "revoked ocsp"]);
   });
 
-  it("does not let an older stapled status hide a cached revocation", async () => {
+  it("lets no stapled status hide a cached revocation, be it older or newer", async () => {
     const device = await serve({ ocsp: ocspResponse(leaf, ca, "revoked", { from: NOW - 5000 }) });
     await check(device);
     const stapledAt = async (from) =>
       statusOf(await check(device, { ocspResponses: [ocspResponse(leaf, ca, "good", { from })] }));
-    assert.deepEqual([await stapledAt(NOW - 9000), await stapledAt(NOW)], ["revoked ocsp cached", "good ocsp"]);
+    assert.deepEqual([await stapledAt(NOW - 9000), await stapledAt(NOW)], Array(2).fill("revoked ocsp cached"));
   });
 
   it("does not let an older CRL hide a cached revocation from a clock that is behind", async () => {

@@ -140,6 +140,14 @@ class CrlSearch {
     return current.some((delta) => this.bases.some((base) => this.completes(base, delta)));
   }
 
+  /** §5.2.4: a delta says nothing by itself. */
+  noteLoneDeltas(): void {
+    const lone = this.deltas.filter((delta) => !this.bases.some((base) => this.completes(base, delta)));
+    for (const { origin } of lone) {
+      this.inquiry.failures.push(`${origin}: It is a delta CRL, which does not cover this certificate by itself.`);
+    }
+  }
+
   private async add(found: FoundCrl): Promise<void> {
     const adding = found.crl.baseNumber === undefined ? this.addBase(found) : this.addDelta(found);
     await adding.catch(noteFailure(this.inquiry, found.origin));
@@ -197,4 +205,5 @@ export async function gatherCrlEvidence(inquiry: Inquiry): Promise<void> {
   for (const url of search.deltaUrls()) {
     if (!isSettled(inquiry, isByOcsp) && !search.hasCurrentSuppliedDelta()) await search.update(url);
   }
+  search.noteLoneDeltas();
 }

@@ -1,7 +1,7 @@
 // A device in memory whose storage can be watched and made to fail.
 import { decodeLatin1, encodeLatin1 } from "../../../src/base/text.ts";
 import { createMemoryFileSystem } from "../../../src/files/index.ts";
-import { createSandbox } from "../../support/platform.js";
+import { createSandbox, withInstantPauses } from "../../support/platform.js";
 
 export const NOW = Date.UTC(2030, 0, 1);
 
@@ -24,8 +24,7 @@ function createRegistry() {
 
 export function createDevice({ renameReplaces, hasRegistry }) {
   const sandbox = createSandbox({ now: NOW });
-  // Waiting for a dead process's lock takes no real time.
-  const clock = { ...sandbox.clock, setTimer: (_delayMs, callback) => (Promise.resolve().then(callback), () => {}) };
+  const clock = withInstantPauses(sandbox.clock);
   const files = createMemoryFileSystem({ clock }, { renameReplaces });
   return { ...sandbox, clock, files, registry: hasRegistry ? createRegistry() : undefined };
 }
