@@ -35,6 +35,19 @@ function libraryPlugin(target: Target): Plugin {
   };
 }
 
+export const BUILT_IN_ROOTS = ["all", "server", "none"] as const;
+
+/** Empties the lists of built-in roots that a program does not want. */
+function rootsPlugin(wanted: (typeof BUILT_IN_ROOTS)[number]): Plugin {
+  const filter = wanted === "server" ? /[\\/]email-roots\.generated\.js$/ : /[\\/](email|server)-roots\.generated\.js$/;
+  return {
+    name: "built-in-roots",
+    setup(build) {
+      if (wanted !== "all") build.onLoad({ filter }, () => ({ contents: "export const ROOTS = {};" }));
+    },
+  };
+}
+
 /** Makes the async functions of the user's own files return promises that report a rejection which nobody handles. */
 const watchRejections: Plugin = {
   name: "watch-rejections",
@@ -68,6 +81,7 @@ const NODE_BANNER =
 
 export interface BundleOptions {
   readonly watchesRejections?: boolean;
+  readonly builtInRoots?: (typeof BUILT_IN_ROOTS)[number];
   /** Minifies it. Started with LICHEN_SELF_TEST set, it is loaded, and runs `selfTest` in place of the program. */
   readonly forImage?: { readonly selfTest?: string };
 }
@@ -96,7 +110,7 @@ function launcherOf(entry: string, target: Target, { forImage }: BundleOptions):
 }
 
 export async function bundleApp(path: string, target: Target, options: BundleOptions = {}): Promise<Bundle> {
-  const { watchesRejections = true, forImage } = options;
+  const { watchesRejections = true, builtInRoots = "all", forImage } = options;
   const { build } = await import("esbuild");
   const entry = existingProgram(path);
   if (!forImage && readFileSync(entry, "utf8").startsWith(BANNER)) return { code: readFileSync(entry, "utf8") };
@@ -120,7 +134,11 @@ export async function bundleApp(path: string, target: Target, options: BundleOpt
       sourcemap: "external",
       sourcesContent: false,
       logLevel: "silent",
-      plugins: [libraryPlugin(target), ...(target === "node" || !watchesRejections ? [] : [watchRejections])],
+      plugins: [
+        libraryPlugin(target),
+        rootsPlugin(builtInRoots),
+        ...(target === "node" || !watchesRejections ? [] : [watchRejections]),
+      ],
     });
     const textOf = (suffix: string): string => outputFiles.find(({ path }) => path.endsWith(suffix))!.text;
     return { code: textOf(".js"), sourceMap: textOf(".map") };

@@ -51,7 +51,11 @@ function openModeOf(flags: number): OpenMode {
 function fileCalls(machine: Machine, descriptors: Handles<Description>): Calls {
   const { disk, serial } = machine;
   const open = (path: string, flags: number, mode?: number): Description => {
-    if (path === "/proc/meminfo") return textDescription(`MemAvailable: ${machine.freeMemory() >> 10} kB\n`);
+    if (path === "/proc/meminfo") {
+      return textDescription(
+        `MemTotal: ${machine.profile.heapBytes >> 10} kB\nMemAvailable: ${machine.freeMemory() >> 10} kB\n`,
+      );
+    }
     const status = machine.processes.readText(path);
     if (status) return textDescription(status);
     if (serial.has(path)) return new PortDescription(path);

@@ -9,7 +9,10 @@ import { locate, type Location } from "../files/transfer/transfer.ts";
 import type { CopyOptions, FolderOptions, Item, SelectOptions, TransferResult } from "../files/transfer/types.ts";
 import type { Platform } from "../hal/platform.ts";
 
-export type ArchivePlatform = Pick<Platform, "files" | "clock" | "random" | "nativeCompression" | "nativeCrypto">;
+export type ArchivePlatform = Pick<
+  Platform,
+  "files" | "clock" | "random" | "nativeCompression" | "nativeCrypto" | "memoryBytes"
+>;
 
 export interface ExtractLimits {
   /** For all files together. The default is 32 GiB. */

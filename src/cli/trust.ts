@@ -1,6 +1,7 @@
 // The flags that mean the same in every command that validates a certificate.
-import { readUnarmored } from "../asn1/pem.ts";
+import { readPem, readUnarmored } from "../asn1/pem.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
+import { requireMemory } from "../base/memory.ts";
 import { collect } from "../base/streams.ts";
 import { parseIsoTime } from "../base/time.ts";
 import type { Allowance } from "../crypto/allowance.ts";
@@ -26,7 +27,7 @@ import type { Flags, FlagValues } from "./command.ts";
 import { inputError, printMessage, readInput, streamInput } from "./io.ts";
 import { proxyFromEnvironment } from "./proxy-setting.ts";
 
-type Input = Pick<Platform, "process" | "files">;
+type Input = Pick<Platform, "process" | "files" | "memoryBytes">;
 
 const ALLOWANCES = { sha1, md5, dsa, rsa1024 };
 const MAX_PIPED_CRL_BYTES = 2 * 1024 * 1024;
@@ -49,13 +50,29 @@ export const TRUST_FLAGS = {
   "fetch-timeout": { value: "SECONDS", help: "How long an OCSP, CRL or issuer download may stall (10)." },
 } as const satisfies Flags;
 
+/** Each takes about 3 KB once parsed, and the file is there as bytes, as text and decoded. */
+function checkCertificatesFit(platform: Input, bytes: Uint8Array): void {
+  if (bytes.length < (platform.memoryBytes ?? Infinity) / 16) return;
+  const count = readPem(bytes).length;
+  requireMemory(
+    platform,
+    count * 3000 + bytes.length * 2.5,
+    `Its ${count} certificates`,
+    "Give only those that are needed.",
+  );
+}
+
 /** The certificates in the files that the user named. One that cannot be read is reported and left out. */
 export async function readCertificateFiles(platform: Input, paths: readonly string[]): Promise<Certificate[]> {
   const certificates: Certificate[][] = [];
   for (const path of paths) {
     const errors: LichenError[] = [];
     const onUnusable = (error: LichenError): void => void errors.push(error);
-    certificates.push(await readInput(platform, path, (bytes) => readCertificates(bytes, { onUnusable })));
+    const parse = (bytes: Uint8Array): Certificate[] => {
+      checkCertificatesFit(platform, bytes);
+      return readCertificates(bytes, { onUnusable });
+    };
+    certificates.push(await readInput(platform, path, parse));
     for (const { message } of errors) await printMessage(platform, `${path}: An entry is left out. ${message}`);
   }
   return certificates.flat();

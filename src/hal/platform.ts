@@ -21,10 +21,14 @@ export interface Platform {
   readonly serial: Serial;
   readonly process: Process;
   readonly registry?: Registry;
+  /** About how much memory the program may use. Buffers are sized from it. Without it they are small. */
+  readonly memoryBytes?: number;
   readonly nativeCrypto?: NativeCrypto;
   readonly nativeCompression?: NativeCompression;
 }
 
 export interface PlatformOptions {
   readonly stateFolder?: string;
+  /** The default is half of the device's memory, and 8 MiB on `ce`. */
+  readonly memoryBytes?: number;
 }

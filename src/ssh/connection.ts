@@ -1,9 +1,11 @@
 // The connection protocol (RFC 4254): channels and global requests over a transport whose user has logged in.
 import { isLichenError, LichenError } from "../base/errors.ts";
+import { shareOfMemory } from "../base/memory.ts";
 import { quote } from "../base/text.ts";
 import { MINUTE } from "../base/time.ts";
 import { defer, type Deferred } from "../base/wait.ts";
 import type { SecretPlatform } from "../crypto/hashes.ts";
+import type { Platform } from "../hal/platform.ts";
 import { Channel, MAX_DATA, type PeerChannel, readPeerChannel } from "./channel.ts";
 import * as numbers from "./numbers.ts";
 import type { CommonOptions } from "./options.ts";
@@ -25,11 +27,13 @@ const TYPES = ["session", "x11", "forwarded-tcpip", "direct-tcpip"];
 const KEEP_ALIVE_TRIES = 3;
 export const MAX_CHANNELS = 10;
 
+type ConnectionPlatform = SecretPlatform & Pick<Platform, "memoryBytes">;
+
 export class Connection {
   /** Resolves when the connection is over: with the error, unless either side simply left. */
   readonly closed: Promise<Error | undefined>;
 
-  private readonly platform: SecretPlatform;
+  private readonly platform: ConnectionPlatform;
   private readonly transport: Transport;
   private readonly options: CommonOptions;
   private readonly onOpen: OpenHandler;
@@ -41,13 +45,12 @@ export class Connection {
   private nextId = 0;
   private stopKeepAlive?: () => void;
 
-  constructor(platform: SecretPlatform, transport: Transport, options: CommonOptions, onOpen: OpenHandler) {
+  constructor(platform: ConnectionPlatform, transport: Transport, options: CommonOptions, onOpen: OpenHandler) {
     this.platform = platform;
     this.transport = transport;
     this.options = options;
     this.onOpen = onOpen;
-    // An interpreter is slower than any link, so a large window would only cost it memory.
-    this.windowBytes = options.windowBytes ?? (platform.nativeCrypto ? 2 ** 21 : 2 ** 18);
+    this.windowBytes = options.windowBytes ?? shareOfMemory(platform, 128, 2 ** 18, 2 ** 21);
     this.keepAlive(0);
     this.closed = this.run();
   }

@@ -8,7 +8,7 @@ import type { ValidationResult } from "./result.ts";
 
 export type ValidationPlatform = Pick<
   Platform,
-  "clock" | "files" | "stateFolder" | "network" | "random" | "registry" | "nativeCrypto"
+  "clock" | "files" | "stateFolder" | "network" | "random" | "registry" | "nativeCrypto" | "memoryBytes"
 >;
 
 export const PURPOSES = ["server", "client", "email", "code", "any"] as const;

@@ -11,6 +11,8 @@ import { createNetwork, serial, streamOf } from "./streams.ts";
 
 const STDIO = 0;
 const STDERR = 2;
+/** What is left of the heap beside the program itself. */
+const MEMORY_BYTES = 8 * 1024 * 1024;
 
 const clock: Clock = {
   now: () => Date.now(),
@@ -75,7 +77,21 @@ function createProcess(): Process {
 const defaultStateFolder = (): string =>
   call<string | null>("process.env", ["LICHEN_STATE"]) || "\\Program Files\\Lichen";
 
-export function createPlatform({ stateFolder = defaultStateFolder() }: PlatformOptions = {}): Platform {
+export function createPlatform({
+  stateFolder = defaultStateFolder(),
+  memoryBytes = MEMORY_BYTES,
+}: PlatformOptions = {}): Platform {
   const network = createNetwork(clock);
-  return { name: "ce", files, stateFolder, clock, random, network, serial, process: createProcess(), registry };
+  return {
+    name: "ce",
+    files,
+    stateFolder,
+    clock,
+    random,
+    network,
+    serial,
+    process: createProcess(),
+    registry,
+    memoryBytes,
+  };
 }

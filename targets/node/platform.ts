@@ -1,5 +1,5 @@
 import { randomFillSync } from "node:crypto";
-import { homedir } from "node:os";
+import { homedir, totalmem } from "node:os";
 import { join } from "node:path";
 import type { Platform, PlatformOptions } from "../../src/hal/platform.ts";
 import { clock } from "./clock.ts";
@@ -15,7 +15,10 @@ function defaultStateFolder(): string {
   return LICHEN_STATE || join(XDG_STATE_HOME || join(homedir(), ".local", "state"), "lichen");
 }
 
-export function createPlatform({ stateFolder = defaultStateFolder() }: PlatformOptions = {}): Platform {
+export function createPlatform({
+  stateFolder = defaultStateFolder(),
+  memoryBytes = totalmem() / 2,
+}: PlatformOptions = {}): Platform {
   return {
     name: "node",
     files,
@@ -25,6 +28,7 @@ export function createPlatform({ stateFolder = defaultStateFolder() }: PlatformO
     network,
     serial,
     process: createProcess(),
+    memoryBytes,
     nativeCrypto,
     nativeCompression,
   };

@@ -3,6 +3,7 @@ import { clock } from "./clock.ts";
 import { std } from "./engine.ts";
 import { files } from "./files.ts";
 import { network } from "./network.ts";
+import { memoryFigure } from "./proc.ts";
 import { currentProcess } from "./process.ts";
 import { random } from "./random.ts";
 import { serial } from "./serial.ts";
@@ -13,6 +14,24 @@ function defaultStateFolder(): string {
   return std.getenv("LICHEN_STATE") || `${states}/lichen`;
 }
 
-export function createPlatform({ stateFolder = defaultStateFolder() }: PlatformOptions = {}): Platform {
-  return { name: "quickjs", files, stateFolder, clock, random, network, serial, process: currentProcess() };
+function defaultBudget(): number | undefined {
+  const total = memoryFigure("MemTotal");
+  return total && total / 2;
+}
+
+export function createPlatform({
+  stateFolder = defaultStateFolder(),
+  memoryBytes = defaultBudget(),
+}: PlatformOptions = {}): Platform {
+  return {
+    name: "quickjs",
+    files,
+    stateFolder,
+    clock,
+    random,
+    network,
+    serial,
+    process: currentProcess(),
+    memoryBytes,
+  };
 }

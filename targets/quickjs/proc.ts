@@ -13,3 +13,9 @@ export function readProcFile(path: string): string {
   os.close(fd);
   return pieces.join("");
 }
+
+/** A row of /proc/meminfo, in bytes. */
+export function memoryFigure(name: string): number | undefined {
+  const row = new RegExp(`^${name}: +(\\d+)`, "m").exec(readProcFile("/proc/meminfo"));
+  return row ? Number(row[1]) * 1024 : undefined;
+}

@@ -5,9 +5,9 @@ import { decodeUtf8Lossy, encodeUtf8 } from "../../src/base/text.ts";
 import type { HostSystem, Process } from "../../src/hal/process.ts";
 import { createStdio, Descriptor } from "./descriptors.ts";
 import { os, std } from "./engine.ts";
-import { readProcFile } from "./proc.ts";
+import { memoryFigure } from "./proc.ts";
 import { runTool } from "./programs.ts";
-import { exit, surviveFailedWrites, onSignal } from "./signals.ts";
+import { exit, onSignal, surviveFailedWrites } from "./signals.ts";
 
 declare const scriptArgs: readonly string[];
 
@@ -30,12 +30,8 @@ async function readSecret(stdio: Duplex, stderr: Sink, prompt: string): Promise<
   }
 }
 
-function freeMemory(): number | undefined {
-  const table = readProcFile("/proc/meminfo");
-  // Kernels before 3.14 have only the second.
-  const row = /^MemAvailable: +(\d+)/m.exec(table) ?? /^MemFree: +(\d+)/m.exec(table);
-  return row ? Number(row[1]) * 1024 : undefined;
-}
+/** Kernels before 3.14 have only the second. */
+const freeMemory = (): number | undefined => memoryFigure("MemAvailable") ?? memoryFigure("MemFree");
 
 /** Undefined without /proc. `qjs` itself does not say where it is. */
 function hostSystem(): HostSystem | undefined {

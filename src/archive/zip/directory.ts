@@ -1,10 +1,12 @@
 // Finding and reading the central directory.
 import { isLichenError, LichenError } from "../../base/errors.ts";
+import { requireMemory } from "../../base/memory.ts";
 import { StreamReader } from "../../base/stream-reader.ts";
 import { sourceOf } from "../../base/streams.ts";
 import { decodeLatin1 } from "../../base/text.ts";
 import { readRange } from "../../files/operations.ts";
 import type { ReadableFile } from "../../files/read-only.ts";
+import type { Platform } from "../../hal/platform.ts";
 import { DEFAULT_MAX_ENTRIES, overLimit } from "../extract.ts";
 import type { NameEncoding } from "../name-encodings.ts";
 import type { ZipRecord } from "./entry.ts";
@@ -14,7 +16,7 @@ import { readHeader } from "./parse-header.ts";
 export interface DirectoryOptions {
   /** For names that are not marked as UTF-8 and are not valid as that. The default is `cp437`. */
   readonly encoding?: NameEncoding;
-  /** The default is 1,000,000. */
+  /** The default is 1,000,000, or as many as fit the platform's memory budget. */
   readonly maxEntries?: number;
 }
 
@@ -40,6 +42,8 @@ interface End {
 const TAIL_BYTES = SIZE.end + MAX_16 + 1024;
 /** A false end record costs a few reads, so only this many are tried. */
 const MAX_CANDIDATES = 16;
+/** Beside its own bytes, as measured on QuickJS. */
+const MEMORY_PER_ENTRY = 750;
 
 const signatureAt = async (file: ReadableFile, position: number): Promise<number> =>
   position < 0 ? 0 : uintAt(await file.read(position, 4), 0, 4);
@@ -116,7 +120,12 @@ async function readRecords(
 }
 
 /** Reads the archive in the first `length` bytes of `file`. */
-export async function readDirectory(file: ReadableFile, length: number, options: DirectoryOptions): Promise<Directory> {
+export async function readDirectory(
+  platform: Pick<Platform, "memoryBytes">,
+  file: ReadableFile,
+  length: number,
+  options: DirectoryOptions,
+): Promise<Directory> {
   const startsAsZip = uintAt(await file.read(0, 2), 0, 2) === (SIGNATURE.local & MAX_16);
   let failure: LichenError | undefined;
   for (const [position, bytes] of await findEndRecords(file, length)) {
@@ -125,6 +134,15 @@ export async function readDirectory(file: ReadableFile, length: number, options:
       failure ??= error;
     });
     if (!end) continue;
+    if (options.maxEntries === undefined && end.count <= DEFAULT_MAX_ENTRIES) {
+      const what = `The list of the archive's ${end.count} entries`;
+      requireMemory(
+        platform,
+        end.size + end.count * MEMORY_PER_ENTRY,
+        what,
+        "Split the archive, or read it as a stream with readZip.",
+      );
+    }
     const records = await readRecords(file, end, options);
     const rawComment = decodeLatin1(bytes.subarray(SIZE.end, SIZE.end + uintAt(bytes, 20, 2)));
     const prefix = startsAsZip ? 0 : records.reduce((first, { offset }) => Math.min(first, offset), end.start);

@@ -81,7 +81,7 @@ export class ZipStore {
     const length = file ? await savedLength(file) : 0;
     const { records, ...directory } =
       length > 0
-        ? await readDirectory(file!, length, this.options)
+        ? await readDirectory(this.platform, file!, length, this.options)
         : { records: [], rawComment: "", start: 0, prefix: 0 };
     this.reset(records, directory);
   }

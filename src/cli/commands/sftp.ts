@@ -1,3 +1,4 @@
+import { shareOfMemory } from "../../base/memory.ts";
 import { quote } from "../../base/text.ts";
 import { baseName, parentPath } from "../../files/paths.ts";
 import { transfer } from "../../files/transfer/transfer.ts";
@@ -61,7 +62,7 @@ function copyCommand(direction: "put" | "get", summary: string, example: string)
         exclude: flags.exclude,
         move: flags.move,
         inPlace: flags["in-place"],
-        pipeline: platform.nativeCrypto ? 32 : 4,
+        pipeline: shareOfMemory(platform, 2 ** 23, 4, 32),
       };
       const client = await openSshClient(platform, destination, flags);
       try {

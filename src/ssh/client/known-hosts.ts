@@ -2,6 +2,7 @@
 import { decodeBase64, encodeBase64 } from "../../base/base64.ts";
 import { concatBytes, equalBytes, NO_BYTES } from "../../base/bytes.ts";
 import { isLichenError, LichenError } from "../../base/errors.ts";
+import { shareOfMemory } from "../../base/memory.ts";
 import { decodeTextFile, encodeUtf8, quote } from "../../base/text.ts";
 import { hmac } from "../../crypto/hmac.ts";
 import { sha1 } from "../../crypto/legacy/hashes.ts";
@@ -74,7 +75,7 @@ export async function loadHostTrust(platform: SshClientPlatform, options: SshCli
 
   const { files } = platform;
   const path = options.knownHosts ?? joinPath(files, platform.stateFolder, "known_hosts");
-  const maxBytes = platform.nativeCrypto ? 2 ** 22 : 2 ** 19;
+  const maxBytes = shareOfMemory(platform, 16, 2 ** 19, 2 ** 22);
   const entriesIn = (text: string): Entry[] => {
     try {
       return entriesFor(platform, text, name);

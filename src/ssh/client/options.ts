@@ -7,7 +7,10 @@ import type { Platform } from "../../hal/platform.ts";
 import type { Credential } from "../../x509/credential.ts";
 import type { CommonOptions, SshInfo } from "../options.ts";
 
-export type SshClientPlatform = Pick<Platform, "clock" | "random" | "nativeCrypto" | "files" | "stateFolder">;
+export type SshClientPlatform = Pick<
+  Platform,
+  "clock" | "random" | "nativeCrypto" | "files" | "stateFolder" | "memoryBytes"
+>;
 
 /** A key alone, with the text of its OpenSSH certificate (the -cert.pub file), or with its X.509 chain. */
 export type SshIdentity = PrivateKey | { readonly key: PrivateKey; readonly openSshCertificate: string } | Credential;

@@ -75,7 +75,7 @@ export interface ServerSession extends Streams {
 }
 
 export interface CommandContext extends Streams {
-  readonly platform: Pick<SshServerPlatform, "clock" | "nativeCrypto">;
+  readonly platform: Pick<SshServerPlatform, "clock" | "nativeCrypto" | "memoryBytes">;
   /** Without the command's name. Quotes are removed and masks are expanded. */
   readonly args: readonly string[];
   readonly files: FileSystem;

@@ -1,5 +1,6 @@
 import { type Canceller, createCanceller, onCancel } from "../../base/cancel.ts";
 import { ignoreError, LichenError, messageOf } from "../../base/errors.ts";
+import { shareOfMemory } from "../../base/memory.ts";
 import { refuseStrayOptions } from "../../base/options.ts";
 import { closedError } from "../../base/streams.ts";
 import { printable } from "../../base/text.ts";
@@ -50,7 +51,11 @@ export function createSshServer(platform: SshServerPlatform, options: SshServerO
     misplaced: { trust: TRUST_OPTIONS, "": "readOnly requireBoth" },
   });
   checkTrust(options.trust);
-  const { maxConnections = platform.nativeCrypto ? 64 : 8, maxHandles = 64, loginTimeoutMs = MINUTE } = options;
+  const {
+    maxConnections = shareOfMemory(platform, 2 ** 22, 8, 64),
+    maxHandles = 64,
+    loginTimeoutMs = MINUTE,
+  } = options;
   const profile = narrowProfile(options.profile ?? modern, options);
   const userKeys = new UserKeys(platform, profile, options);
   const role = serverRole(profile, options.hostKeys, userKeys);

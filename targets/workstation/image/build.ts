@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { bundleApp } from "../../../emulator/bundle.ts";
+import { BUILT_IN_ROOTS, bundleApp } from "../../../emulator/bundle.ts";
 import { collect } from "../../../src/base/streams.ts";
 import { encodeUtf8, quote } from "../../../src/base/text.ts";
 import { parseChoice, parseInteger, splitList, usageError } from "../../../src/cli/arguments.ts";
@@ -30,6 +30,10 @@ const FLAGS = {
   crl: { value: "FILE", repeat: true, help: "A CRL to enclose, for devices that cannot ask about the signer." },
   roots: { value: "FILE", repeat: true, help: "CAs that the device is to trust for servers, in its root store." },
   distrust: { value: "FILE", repeat: true, help: "Certificates whose keys the device must never trust again." },
+  "built-in-roots": {
+    value: "all|server|none",
+    help: "Which of Mozilla's roots your program carries. The default is all.",
+  },
   settings: { value: "FILE", repeat: true, help: "A file for the program to find in $LICHEN_SLOT/settings." },
   engine: { value: "FILE", help: "A qjs or node executable, to use in place of the device's." },
   commands: { value: "LIST", help: 'Include these lichen commands, and a new updater. With "update", just that.' },
@@ -59,13 +63,15 @@ async function programFiles(
   flags: BuildFlags,
 ): Promise<Payload> {
   const isCommand = app === "lichen";
-  if (isCommand && flags["self-test"] !== undefined) throw usageError("--self-test is for a program of your own.");
+  const builtInRoots = parseChoice("built-in-roots", flags["built-in-roots"], BUILT_IN_ROOTS);
+  for (const flag of ["self-test", "built-in-roots"] as const)
+    if (isCommand && flags[flag] !== undefined) throw usageError(`--${flag} is for a program of your own.`);
   if (target === "ce" && flags.engine !== undefined)
     throw usageError("On ce the engine is the host's, so there is no --engine.");
   const commands = flags.commands === undefined ? undefined : [...splitList(flags.commands), ...UPDATER_COMMANDS];
   const files = new Map(isCommand || commands ? commandFiles(target, commands) : []);
   if (!isCommand) {
-    const { code } = await bundleApp(app, target, { forImage: { selfTest: flags["self-test"] } });
+    const { code } = await bundleApp(app, target, { builtInRoots, forImage: { selfTest: flags["self-test"] } });
     files.set(names.programOf(target), encodeUtf8(code));
   }
   if (flags.engine !== undefined) files.set(names.ENGINE, await readWhole(platform, flags.engine));

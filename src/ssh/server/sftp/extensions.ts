@@ -1,6 +1,7 @@
 // OpenSSH's extensions (its PROTOCOL §4), and checksums (draft-ietf-secsh-filexfer-extensions-00 §3).
 import type { CancelSignal } from "../../../base/cancel.ts";
 import { LichenError } from "../../../base/errors.ts";
+import { shareOfMemory } from "../../../base/memory.ts";
 import { createPacer } from "../../../base/wait.ts";
 import { createHasher, sha256 } from "../../../crypto/hashes.ts";
 import { readRange, withFile } from "../../../files/operations.ts";
@@ -61,7 +62,7 @@ export async function performExtension(
   const path = (): string => resolvePath(files, decodePath(request.string()));
   switch (request.text()) {
     case sftp.LIMITS: {
-      const size = context.platform.nativeCrypto ? MAX_READ : 32_768;
+      const size = Math.min(shareOfMemory(context.platform, 1024, 32_768, Infinity), MAX_READ);
       return extended(...[sftp.MAX_PACKET, size, size, context.handles.max].map(uint64));
     }
     case sftp.FSYNC:
