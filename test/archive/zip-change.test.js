@@ -148,6 +148,22 @@ for (const inPlace of [false, true]) {
       await assert.rejects((await open({ password: () => "p" })).addEntry({ name: "y" }), { code: "invalid-argument" });
     });
 
+    it("starts each change from what another program has saved", async () => {
+      const [one, other] = [await open(), await open()];
+      await Promise.all([one.add("/in/logs/a.txt"), other.add("/in/logs/old/b.txt")]);
+      await Promise.all([one.close(), other.close()]);
+      assert.deepEqual(await contentOf(device), { ...TREE, "a.txt": "a", "b.txt": "b" });
+    });
+
+    it("tells of entries that a password does not protect, or refuses them", async () => {
+      const told = [];
+      await extractZip(device, "/a.zip", "/out", { password: "secret", onUnencrypted: (name) => void told.push(name) });
+      assert.deepEqual(told.sort(), ["logs/a.txt", "logs/old/b.txt"]);
+      const strict = { password: "secret", requireEncryption: true };
+      await assert.rejects(extractZip(device, "/a.zip", "/none", strict), /is not encrypted/);
+      assert.equal(await device.files.stat("/none/logs/a.txt"), undefined);
+    });
+
     it("moves files in and out", async () => {
       await plant(device.files, "/new", { n: "n" });
       const archive = await open({ saving: "delayed" });

@@ -40,6 +40,18 @@ async function flood({ write, hangUp }, text, start = "") {
 describe("IMAP with an awkward server", function () {
   this.timeout(120_000);
 
+  it("reads IMAP4rev2's search results, and takes no unknown answer for an empty one", async () => {
+    const fetched = [1, 2, 5].map((uid) => `* ${uid} FETCH (UID ${uid})`);
+    async function uidsAfter(answer) {
+      const { imap } = await selected({ ...listing(fetched), "UID SEARCH": `${answer}\n${DONE}` });
+      return (await toArray(imap.list())).map(({ uid }) => uid);
+    }
+    assert.deepEqual(await uidsAfter('* ESEARCH (TAG "A3") UID ALL 1:2,5'), [1, 2, 5]);
+    assert.deepEqual(await uidsAfter('* ESEARCH (TAG "A3") UID'), []);
+    for (const answer of ["* XSEARCH 1 2", "* SEARCH 1:2", "* ESEARCH UID PARTIAL (1:2 1:2)"])
+      await assert.rejects(uidsAfter(answer), /does not understand|search result/);
+  });
+
   it("reads responses in pieces, in parts, and among unasked ones @core", async () => {
     const responses = [
       `* 1 FETCH (ENVELOPE ${ENVELOPE} UID 1)`,

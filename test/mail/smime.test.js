@@ -1,7 +1,7 @@
 import { encodeBase64 } from "../../src/base/base64.ts";
 import { joinBytes } from "../../src/base/bytes.ts";
 import { encrypt, sign } from "../../src/cms/index.ts";
-import { aes256Gcm } from "../../src/crypto/index.ts";
+import { aes256Cbc, aes256Gcm } from "../../src/crypto/index.ts";
 import { sha1 } from "../../src/crypto/legacy/index.ts";
 import {
   composeMessage,
@@ -280,5 +280,17 @@ describe("S/MIME", function () {
     const bare = await signedBy(till, plain, { certificates: [] });
     assert.equal(await verdict(bare), "signer-not-found");
     assert.equal(await verdict(bare, { findCertificate: async () => till.chain[0] }), "");
+  });
+
+  it("fails alike wherever CBC content was changed, in its padding or before", async () => {
+    const content = bytesOf(await signedBy(till, plain, { opaque: true }));
+    const intact = await all(encrypt(device, content, { recipients: [office.chain[0]], cipher: aes256Cbc }));
+    assert.ok((await read(await wrapped([intact]))).valid);
+    const results = [];
+    for (const fromEnd of [13, 29, 44, 60, 300, content.length - 40]) {
+      const changed = intact.map((byte, at) => (at === intact.length - fromEnd ? byte ^ 0x55 : byte));
+      results.push(await read(await wrapped([changed])));
+    }
+    assert.deepEqual([results[0].valid, new Set(results.map((result) => JSON.stringify(result))).size], [false, 1]);
   });
 });

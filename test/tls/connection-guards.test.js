@@ -1,4 +1,5 @@
 // The checks that a changed message cannot reach: records, renegotiation, the end of a session, and misuse.
+import * as der from "../../src/asn1/der-writer.ts";
 import { concatBytes, NO_BYTES } from "../../src/base/bytes.ts";
 import { createDuplexPair } from "../../src/base/pipe.ts";
 import { Reader } from "../../src/base/reader.ts";
@@ -6,11 +7,11 @@ import { frame } from "../../src/tls/channel.ts";
 import { readClientHello } from "../../src/tls/hello.ts";
 import { createMemorySessionStore, createTlsServer } from "../../src/tls/index.ts";
 import { legacy } from "../../src/tls/legacy/index.ts";
-import { EXTENSION, FALLBACK_SIGNAL, RECORD } from "../../src/tls/wire.ts";
+import { EXTENSION, FALLBACK_SIGNAL, RECORD, vector } from "../../src/tls/wire.ts";
 import assert from "../support/assert.js";
 import { createSandbox } from "../support/platform.js";
-import { DAY, KEY_USAGE, NOW } from "../x509/support/pki.js";
-import { alertOf, connectPair, createPair, credential, exchange, HOST, recordsIn } from "./support/pair.js";
+import { DAY, issue, KEY_USAGE, NOW } from "../x509/support/pki.js";
+import { alertOf, connectPair, createPair, credential, exchange, HOST, recordsIn, testRoot } from "./support/pair.js";
 import { clientHello, sealAs, serverHello, stopTampering, tamper } from "./support/tamper.js";
 
 const { alert: ALERT, handshake: HANDSHAKE, applicationData: DATA } = RECORD;
@@ -140,6 +141,32 @@ describe("a certificate that may not sign", () => {
   });
 });
 
+describe("a TLS 1.2 server's key", () => {
+  afterEach(stopTampering);
+
+  it("must be on a curve that the client offered", async () => {
+    tamper(clientHello({ supportedGroups: [0, 4, 0, 29, 0, 23] }));
+    const { client } = await connectPair({}, { versions: ["TLS12"], groups: ["X25519"] });
+    assert.deepEqual(
+      [await alertOf(client), /groups that were offered/.test(client.message)],
+      ["illegal_parameter", true],
+    );
+  });
+
+  it("cannot be for RSA-PSS alone if it is to decrypt", async () => {
+    const credentials = [await credential(HOST, { type: "rsa" })];
+    const { bytes: key, spki } = credentials[0].key.publicKey;
+    const pssOnly = der.sequence(der.sequence(der.oid("1.2.840.113549.1.1.10")), der.bitString(key));
+    const shown = issue(HOST, testRoot(), { names: [`dns:${HOST}`], key: { spki: pssOnly, id: spki.subarray(-20) } });
+    tamper(["server", "Certificate", () => vector(3, vector(3, shown.der))]);
+    const options = { ...OLD, suites: ["TLS_RSA_WITH_AES_128_GCM_SHA256"] };
+    assert.equal(
+      await alertOf((await connectPair({ ...options, credentials }, options)).client),
+      "unsupported_certificate",
+    );
+  });
+});
+
 describe("a renegotiation", () => {
   afterEach(stopTampering);
 
@@ -167,6 +194,18 @@ describe("a renegotiation", () => {
       client.read().catch(ignore);
       await assert.rejects(server.renegotiate(), message);
       stopTampering();
+    }
+  });
+
+  it("may not switch the extended master secret on or off", async () => {
+    const without = (nth) => clientHello({ extendedMasterSecret: null }, nth);
+    for (const fault of [without(1), without(2), serverHello({ extendedMasterSecret: null }, 2)]) {
+      tamper(fault);
+      const { client, server } = await connectPair(OLD, OLD);
+      const errors = await Promise.all(
+        [client.read(), server.renegotiate()].map((call) => call.catch((error) => error)),
+      );
+      assert.match(errors[fault[0] === "client" ? 1 : 0]?.message, /extended master secret/);
     }
   });
 

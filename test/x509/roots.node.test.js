@@ -16,4 +16,26 @@ describe("the built-in roots", () => {
       assert.ok(index.withSubject(root.subject).some((found) => found.equals(root)));
     }
   });
+
+  it("carry Mozilla's distrust dates, and include roots that are only for e-mail", () => {
+    const dated = builtInRoots().filter(({ rootTrust }) => rootTrust.server !== true);
+    const doubted = builtInRoots().filter(({ subject }) => /O=(Entrust|AffirmTrust|e-commerce)/.test(subject));
+    const dateOf = ({ rootTrust }) => rootTrust.server;
+    assert.deepEqual(
+      doubted
+        .filter((root) => !/2048/.test(root.subject))
+        .map(dateOf)
+        .filter((date) => date === true),
+      [],
+    );
+    assert.ok(dated.every((root) => !isNaN(Date.parse(dateOf(root)))));
+    const onlyForEmail = builtInRoots({ purpose: "email" }).filter(({ rootTrust }) => !rootTrust.server);
+    assert.ok(onlyForEmail.length > 10);
+    for (const root of onlyForEmail)
+      assert.ok(
+        indexBuiltInRoots()
+          .withSubject(root.subject)
+          .some((found) => found.equals(root)),
+      );
+  });
 });

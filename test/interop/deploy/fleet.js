@@ -38,6 +38,7 @@ export function useFleet() {
   before(async () => {
     for (const name of ["ca", "web-ca"]) await issue(name);
     await issue("signer", "ca", "extendedKeyUsage=codeSigning");
+    await issue("unheard", "ca", "extendedKeyUsage=codeSigning", "crlDistributionPoints=URI:http://127.0.0.1:9/ca.crl");
     await issue("stranger", "web-ca", "extendedKeyUsage=codeSigning");
     await issue("server", "web-ca", "extendedKeyUsage=serverAuth", "subjectAltName=DNS:localhost,IP:127.0.0.1");
   });

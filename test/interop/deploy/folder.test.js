@@ -74,6 +74,13 @@ for (const engine of ["node", "qjs-x64"]) {
       assert.equal(await output(), "v2");
     });
 
+    it("checks the signer's status whatever --revocation says of a server", async () => {
+      const image = await fleet.build(target, 4, { signer: "unheard" });
+      const { status, stderr } = await command("update", image, "--dry-run", "--offline", "--revocation", "skip");
+      assert.deepEqual([status, /no known revocation status/.test(stderr)], [1, true]);
+      assert.equal((await command("update", image, "--dry-run", "--signer-revocation", "skip")).status, 0);
+    });
+
     it("refuses a version that fails its own self-test", async () => {
       fs.writeFileSync(fleet.folder.file("test.js"), 'throw new Error("No card reader.");');
       const { status, stderr } = await command(

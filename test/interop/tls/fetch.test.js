@@ -86,7 +86,7 @@ describe("lichen fetch and verify --connect, against Node's OpenSSL", function (
       await text("/who", ["--data", "body", "-H", "Authorization: token", "-X", "put"]),
       "PUT,1000000,token,,TLSv1.3,false",
     );
-    assert.equal(await text("/gzip"), "squeezed");
+    assert.equal(await text("/gzip", ["--compressed"]), "squeezed");
   });
 
   it("keep credentials and the client certificate from another host", async () => {
@@ -137,7 +137,7 @@ describe("lichen fetch and verify --connect, against Node's OpenSSL", function (
       socket.pipe(connect(new URL(origin).port, "127.0.0.1").on("error", () => {})).pipe(socket);
     });
     assert.deepEqual(
-      [await text("/gzip", ["--http-proxy", `127.0.0.1:${await listen(proxy)}`]), asked],
+      [await text("/gzip", ["--compressed", "--http-proxy", `127.0.0.1:${await listen(proxy)}`]), asked],
       ["squeezed", [origin.slice(8)]],
     );
   });

@@ -21,7 +21,6 @@ export function statusOf({ chain }, height = 0) {
  */
 export async function createDevice(routes = {}, overrides = {}) {
   const device = { ...createSandbox({ now: NOW, ...overrides }), routes, requests: [] };
-  const listener = await device.network.listen({ host: "ca.test", port: 80 });
 
   async function answer(connection) {
     const reader = new StreamReader(connection, "The request");
@@ -38,9 +37,14 @@ export async function createDevice(routes = {}, overrides = {}) {
     await connection.end();
   }
 
-  (async () => {
+  device.listen = async (port, secure = async (connection) => connection) => {
+    const listener = await device.network.listen({ host: "ca.test", port });
     // A client that hangs up early is what several tests are about.
-    for (let connection; (connection = await listener.accept());) answer(connection).catch(() => connection?.close());
-  })();
+    const serve = (connection) => secure(connection).then(answer).catch(connection.close);
+    void (async () => {
+      for (let connection; (connection = await listener.accept());) void serve(connection);
+    })();
+  };
+  await device.listen(80);
   return device;
 }

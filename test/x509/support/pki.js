@@ -173,7 +173,8 @@ export function crl(issuer, revoked = [], options = {}) {
 
 const STATUSES = {
   good: () => der.element(0x80),
-  revoked: () => der.explicit(1, der.generalizedTime(NOW - DAY), der.explicit(0, der.unsigned(1, 0x0a))),
+  revoked: ({ date = NOW - DAY, reason = 1 }) =>
+    der.explicit(1, der.generalizedTime(date), der.explicit(0, der.unsigned(reason, 0x0a))),
   unknown: () => der.element(0x82),
 };
 
@@ -197,7 +198,7 @@ export function ocspResponse(certificate, issuer, status = "good", options = {})
   );
   const single = der.sequence(
     id,
-    STATUSES[status](),
+    STATUSES[status](options),
     der.generalizedTime(from),
     to !== null && der.explicit(0, der.generalizedTime(to)),
   );
