@@ -21,6 +21,7 @@ const FOREIGN_NAMES: Readonly<Record<string, RegExp>> = {
   versions: /^((min|max|tls)versions?|secureprotocol)$/,
   suites: /^cipher(s|suites)$/,
   acceptPeer: /^checkserveridentity$/,
+  security: /^(secure|ssl|(require|start|use)tls)$/,
   password: /^(passphrase|pass|pwd)$/,
 };
 
@@ -38,7 +39,8 @@ function isWithin(a: string, b: string, slips: number, mayChange: boolean): bool
 
 function resembles(key: string, name: string): boolean {
   const slips = name.length < 4 ? 0 : name.length < 10 ? 1 : 2;
-  return isWithin(plain(key), plain(name), slips, name.length > 5);
+  const startsAlike = name.length > 12 && plain(key).startsWith(plain(name).slice(0, 12));
+  return startsAlike || isWithin(plain(key), plain(name), slips, name.length > 5);
 }
 
 /** Throws, naming the key, if `options` has one that looks like a security option and would have no effect. */

@@ -19,10 +19,10 @@ describe("a stray option", () => {
   const link = () => createDuplexPair()[0];
   const host = "a.test";
   const CALLS = {
-    validate: [(more) => validate(device, [issueCa("Root")], more), "hostname root pin Roots revokation ca trust.pinz"],
+    validate: [(more) => validate(device, [issueCa("Root")], more), "hostname root pin Roots revokation ca trust.pin"],
     connectTls: [
       (more) => connectTls(device, link(), { host, ...more }),
-      "pins roots revocation clientCertificate hostname servername minVersion trust.root trust.purpose",
+      "pins roots revocation clientCertificate hostname servername minVersion trust.root trust.host",
     ],
     createTlsServer: [
       (more) => createTlsServer(device, { credentials: [], ...more }),

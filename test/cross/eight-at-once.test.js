@@ -1,10 +1,12 @@
 // Eight processes change each kind of stored file at once, and nothing is lost.
 import assert from "node:assert/strict";
 import * as fs from "node:fs";
-import { spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { createServer } from "node:net";
 import { ENGINES, lichenCommandOn } from "../support/engines.js";
 import { useFleet } from "../interop/deploy/fleet.js";
-import { run, start } from "../support/workstation.js";
+import { run } from "../support/workstation.js";
 
 const EIGHT = [1, 2, 3, 4, 5, 6, 7, 8];
 
@@ -23,6 +25,7 @@ for (const engine of ["node", "qjs-x64"]) {
     const together = (lineOf) => Promise.all(EIGHT.map((n) => ok(lineOf(n))));
     const found = (text, pattern) => [...new Set(text.match(pattern))].sort();
     const named = (prefix) => EIGHT.map((n) => prefix + n);
+    before(() => fs.mkdirSync(file("outbox")));
     afterEach(() =>
       assert.deepEqual(
         fs.readdirSync(file(), { recursive: true }).filter((name) => name.includes("~")),
@@ -35,12 +38,12 @@ for (const engine of ["node", "qjs-x64"]) {
       await ok("zip create a.zip first");
       await together((n) => `zip add a.zip log${n} --move`);
       assert.deepEqual(found(await ok("zip list a.zip"), /log\d/g), named("log"));
-      await ok("zip test a.zip");
+      await ok("zip check a.zip");
     });
 
     it("add and remove users", async () => {
       spawnSync("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", file("id")]);
-      const add = (name) => `users add ${name} --root . --authorized-keys id.pub`;
+      const add = (name) => `users add ${name} --root outbox --authorized-keys id.pub`;
       await together((n) => add(`user${n}`));
       await together((n) => (n % 2 ? `users remove user${n}` : add(`user${n - 1}b`)));
       assert.deepEqual(
@@ -71,14 +74,22 @@ for (const engine of ["node", "qjs-x64"]) {
       for (const n of EIGHT) assert.match((await attempt(`verify ${n}.pem --roots ca.pem`)).stdout, /\(revoked\)/);
     });
 
-    it("make one host key, and record each host", async () => {
-      const serve = commandOf("serve --listen 127.0.0.1:0 --root . --user ann --password secret");
-      const servers = EIGHT.map(() => start(...serve, { cwd: fleet.folder.path }));
+    it("make one host key under inetd, and record each host", async () => {
+      const serve = commandOf("serve --stdio --root outbox --user ann --password secret");
+      const sessions = [];
+      function accept(socket) {
+        sessions.push(once(spawn(...serve, { cwd: file(), stdio: [socket, socket, "ignore"] }), "close"));
+        socket.destroy();
+      }
+      const servers = EIGHT.map(() => createServer({ pauseOnConnect: true }, accept).listen(0, "127.0.0.1"));
       try {
-        const ports = await Promise.all(servers.map(async (server) => (await server.waitFor(/127\.0\.0\.1:(\d+)/))[1]));
-        await together((n) => `ssh ann@127.0.0.1 -p ${ports[n - 1]} --password secret --accept-new -- pwd`);
+        await Promise.all(servers.map((server) => once(server, "listening")));
+        await together(
+          (n) => `ssh ann@127.0.0.1 -p ${servers[n - 1].address().port} --password secret --trust-on-first-use -- pwd`,
+        );
       } finally {
-        await Promise.all(servers.map((server) => server.stop()));
+        for (const server of servers) server.close();
+        await Promise.all(sessions);
       }
       const lines = fs.readFileSync(file("state", "known_hosts"), "utf8").trim().split("\n");
       assert.deepEqual([lines.length, new Set(lines.map((line) => line.split(" ")[2])).size], [8, 1]);

@@ -291,6 +291,6 @@ describe("S/MIME", function () {
       const changed = intact.map((byte, at) => (at === intact.length - fromEnd ? byte ^ 0x55 : byte));
       results.push(await read(await wrapped([changed])));
     }
-    assert.deepEqual([results[0].valid, new Set(results.map((result) => JSON.stringify(result))).size], [false, 1]);
+    for (const result of results) assert.deepEqual(result, { ...results[0], valid: false });
   });
 });

@@ -128,8 +128,8 @@ describe("the judge of revocation evidence", function () {
   for (const source of ["ocsp", "crl"]) {
     it(`asks past an HTTP cache that gives an expired ${source}, and only then`, async () => {
       const bypasses = [];
-      const answer = ({ headers }) => {
-        bypasses.push(headers.get("cache-control") === "no-cache");
+      const answer = ({ fields }) => {
+        bypasses.push(fields.some((field) => field.join(": ") === "Cache-Control: no-cache"));
         return statement(`good ${source} ${bypasses[bypasses.length - 1] ? "newer" : "expired"}`).bytes;
       };
       assert.equal(statusOf(await check(await createDevice({ [source]: answer }))), `good ${source}`);

@@ -70,4 +70,13 @@ describe("an image", function () {
     assert.deepEqual([noImage.status, noRoots.status], [2, 2]);
     assert.match(noImage.stderr, /not a Lichen image/);
   });
+
+  it("carries only the built-in roots that are asked for", async () => {
+    const sizes = [];
+    for (const which of ["all", "server", "none"]) {
+      const image = await fleet.build("quickjs", 1, { program: "validating", flags: ["--built-in-roots", which] });
+      sizes.push((await runOk("tar", ["-xOf", image, "app.js"])).bytes.length);
+    }
+    assert.ok(sizes[0] > sizes[1] + 30_000 && sizes[1] > sizes[2] + 150_000, String(sizes));
+  });
 });
