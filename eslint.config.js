@@ -6,10 +6,12 @@ import typescript from "typescript-eslint";
 const LAYERS = [
   ["base"],
   ["hal"],
-  ["asn1", "files", "http", "gateway"],
-  ["crypto"],
+  ["net"],
+  ["asn1", "files", "compression"],
+  ["crypto", "http", "gateway"],
   ["x509", "archive", "terminal"],
   ["cms", "tls", "ssh"],
+  ["https", "settings"],
   ["mail", "proxy", "deploy"],
   ["cli"],
 ];
@@ -21,9 +23,29 @@ const importDirection = LAYERS.flatMap((row, index) =>
       { regex: `^(\\.\\./)+(${forbidden.join("|")})/`, message: `${folder}/ imports only from the layers above it.` },
       { regex: "^node:", message: "The core reaches the world only through the platform." },
     ];
-    return { files: [`src/${folder}/**`], rules: { "no-restricted-imports": ["error", { patterns }] } };
+    // An index may gather names from below, and nothing in src/ imports one.
+    return {
+      files: [`src/${folder}/**`],
+      ignores: ["src/{tls,http}/index.ts"],
+      rules: { "no-restricted-imports": ["error", { patterns }] },
+    };
   }),
 );
+
+const plumbing = {
+  files: ["src/**"],
+  ignores: ["src/net/**"],
+  rules: {
+    "no-restricted-syntax": [
+      "error",
+      { selector: "MemberExpression[property.name='setTimer']", message: "Use net/timers.ts or net/progress.ts." },
+      {
+        selector: "CallExpression[callee.property.name='accept'][arguments.length=0]",
+        message: "Use net/serve.ts, the one accept loop.",
+      },
+    ],
+  },
+};
 
 export default [
   { ignores: ["dist", ".cache", "**/*.generated.ts", "test/formats/samples"] },
@@ -43,4 +65,5 @@ export default [
     },
   }),
   ...importDirection,
+  plumbing,
 ];

@@ -71,7 +71,7 @@ function streamCalls({ console, link, serial }: Machine): Calls {
   const add = (duplex: Duplex, handle?: number): number =>
     streams.add({ duplex, reader: new StreamReader(duplex, "The stream") }, handle);
   const socketOf = (connection: Connection | null): object | null =>
-    connection && { handle: add(connection), remote: connection.remote };
+    connection && { handle: add(connection), remote: connection.remote, local: connection.local };
   add(console.stdio, 0);
   add({ ...console.stdio, write: (bytes) => console.stderr.write(bytes) }, 2);
 

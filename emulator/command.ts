@@ -1,10 +1,10 @@
 import { join, resolve } from "node:path";
 import { LichenError, messageOf } from "../src/base/errors.ts";
 import { decodeTextFile, quote } from "../src/base/text.ts";
-import { usageError } from "../src/cli/arguments.ts";
 import { defineCommand } from "../src/cli/command.ts";
-import { printMessage, readInput } from "../src/cli/io.ts";
 import type { Platform } from "../src/hal/platform.ts";
+import { usageError } from "../src/settings/flags.ts";
+import { printMessage, readInput } from "../src/settings/io.ts";
 import { bundleApp } from "./bundle.ts";
 import { hintFor } from "./hints.ts";
 import { type Profile, type ProfileChoice, resolveProfile } from "./profiles.ts";

@@ -4,8 +4,8 @@ import { createCanceller } from "../src/base/cancel.ts";
 import { ignoreError, LichenError } from "../src/base/errors.ts";
 import { Pipe } from "../src/base/pipe.ts";
 import { CHUNK_SIZE, closedError, type Sink, type Source } from "../src/base/streams.ts";
-import { sleep } from "../src/base/wait.ts";
 import type { Connection, Listener, Network } from "../src/hal/network.ts";
+import { sleep } from "../src/net/timers.ts";
 import { clock } from "../targets/node/clock.ts";
 import type { Profile } from "./profiles.ts";
 
@@ -14,7 +14,7 @@ const PIECES_PER_SECOND = 50;
 
 const linkDown = (): LichenError => new LichenError("connection-lost", "The connection failed: the link went down.");
 
-export class Link implements Network {
+export class EmulatedNetwork implements Network {
   bytesSent = 0;
   bytesReceived = 0;
   private readonly network: Network;
@@ -69,6 +69,7 @@ export class Link implements Network {
     const explain = (error: unknown): Promise<never> => checkUp().then(() => Promise.reject(error as Error));
     return {
       remote: real.remote,
+      local: real.local,
       read: async () => {
         await checkUp();
         const chunk = await connection.read().catch(explain);

@@ -7,7 +7,7 @@ import { quote } from "../src/base/text.ts";
 import type { Process, ScriptOptions, ScriptResult } from "../src/hal/process.ts";
 import { network } from "../targets/node/network.ts";
 import { Disk } from "./disk.ts";
-import { Link } from "./link.ts";
+import { EmulatedNetwork } from "./link.ts";
 import { GuestPaths, systemError } from "./paths.ts";
 import { Power } from "./power.ts";
 import { joinProcessTable, type ProcessTable } from "./processes.ts";
@@ -39,7 +39,7 @@ export interface Processor {
 export interface Machine extends MachineOptions, Omit<Processor, "onPowerCut"> {
   readonly power: Power;
   readonly disk: Disk;
-  readonly link: Link;
+  readonly link: EmulatedNetwork;
   readonly serial: SerialPorts;
   readonly processes: ProcessTable;
   release(): Promise<void>;
@@ -90,7 +90,7 @@ function createStorage(options: MachineOptions, onPowerCut: () => void): Pick<Ma
 export function createMachine(options: MachineOptions, processor: Processor, parent?: Machine): Machine {
   const { profile } = options;
   const { power, disk } = parent ?? createStorage(options, processor.onPowerCut);
-  const link = new Link(network, profile);
+  const link = new EmulatedNetwork(network, profile);
   const serial = new SerialPorts(options.ports ?? {}, profile.target === "ce");
   const processes = joinProcessTable();
   const release = async (): Promise<void> => {

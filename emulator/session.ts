@@ -2,8 +2,9 @@
 import { type Canceller, type CancelSignal, createCanceller, onCancel } from "../src/base/cancel.ts";
 import { ignoreError, LichenError, messageOf } from "../src/base/errors.ts";
 import { encodeUtf8 } from "../src/base/text.ts";
-import { defer, sleep, type WaitOptions } from "../src/base/wait.ts";
+import { defer, type WaitOptions } from "../src/base/wait.ts";
 import type { ProcessSignal, ScriptOptions, ScriptResult } from "../src/hal/process.ts";
+import { sleep } from "../src/net/timers.ts";
 import { clock } from "../targets/node/clock.ts";
 import { systemCodeOf } from "../targets/node/errors.ts";
 import { createCeSystem } from "./ce-system.ts";

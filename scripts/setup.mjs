@@ -14,4 +14,5 @@ function step(program, args) {
 }
 
 if (!existsSync(new URL("node_modules/mocha", cwd))) step("npm", ["ci", "--include=dev", "--ignore-scripts"]);
-step(process.execPath, ["build.mjs", "--quiet"]);
+// .ci/run builds once, and says so.
+if (!process.env.LICHEN_BUILT) step(process.execPath, ["build.mjs", "--quiet"]);

@@ -51,11 +51,11 @@ export async function legacyIn(entry) {
     .map(([path]) => path);
 }
 
-/** Each portable subpath that is not for legacy algorithms, with those that it holds all the same. */
+/** Each portable subpath that is not for legacy algorithms, with those that it holds all the same. Saved tunnels may name old ones. */
 export function findLegacy() {
   const entries = Object.values(JSON.parse(readFileSync("package.json", "utf8")).exports)
     .map((path) => path.replace(/^\.\/dist\/lib\/(.*)\.js$/, "$1.ts"))
-    .filter((path) => path.startsWith("src/") && !/legacy|vulnerable/.test(path));
+    .filter((path) => path.startsWith("src/") && !/legacy|vulnerable|proxy\/config/.test(path));
   return Promise.all(entries.map(async (entry) => ({ entry, files: await legacyIn(entry) })));
 }
 

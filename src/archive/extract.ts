@@ -40,8 +40,9 @@ const DEFAULT_MAX_EXPANSION = 200;
 const FREE_EXPANSION_BYTES = 256 * 2 ** 20;
 
 export function overLimit(limit: keyof ExtractLimits, what: string): LichenError {
-  return new LichenError("limit-exceeded", `The archive ${what}. If you trust it, raise the limit.`, {
-    details: { limit },
+  const wayOut = "If you trust it, raise the limit.";
+  return new LichenError("limit-exceeded", `The archive ${what}. ${wayOut}`, {
+    details: { limit, wayOut },
   });
 }
 

@@ -1,11 +1,4 @@
-export { bunzip2 } from "./compression/bunzip2.ts";
-export { bzip2, type Bzip2Options } from "./compression/bzip2.ts";
-export type { CompressOptions } from "./compression/common.ts";
-export { deflate } from "./compression/deflate.ts";
-export { gunzip, type GunzipOptions, type GzipHeader } from "./compression/gunzip.ts";
-export { gzip } from "./compression/gzip.ts";
-export { inflate } from "./compression/inflate.ts";
-export { unzlib, zlib } from "./compression/zlib.ts";
+export * from "../compression/index.ts";
 
 export type { ExtractLimits } from "./extract.ts";
 export type { NameEncoding } from "./name-encodings.ts";

@@ -50,3 +50,9 @@ export function toAsciiHost(host: string): string {
   const labels = name.normalize("NFC").split(".");
   return labels.map((label) => (isAscii(label) ? label : `xn--${encodePunycode(label)}`)).join(".");
 }
+
+/** RFC 5280 §7.5: the local part is compared exactly, and the domain in any letter case. */
+export function normalizeMailbox(address: string): string {
+  const domainStart = address.lastIndexOf("@") + 1;
+  return address.slice(0, domainStart) + toAsciiHost(address.slice(domainStart));
+}

@@ -77,3 +77,21 @@ export async function collect(content: Content, maxBytes: number, what = "The da
   for await (const chunk of limitSize(content, maxBytes, what)) chunks.add(chunk);
   return chunks.copy();
 }
+
+/** `stream`, read through `source`, which holds what was read ahead. */
+export function readingFrom(source: Source, stream: Duplex): Duplex {
+  return {
+    read: () => source.read(),
+    write: (bytes) => stream.write(bytes),
+    end: () => stream.end(),
+    close: () => stream.close(),
+  };
+}
+
+/** For work that takes `stream` over only if it succeeds. */
+export function closingOnFailure<T>(stream: Pick<Duplex, "close">, work: Promise<T>): Promise<T> {
+  return work.catch(async (error: unknown) => {
+    await stream.close();
+    throw error;
+  });
+}

@@ -1,5 +1,4 @@
-import { type CancelSignal, createCanceller, onCancel, throwIfCancelled } from "./cancel.ts";
-import { LichenError } from "./errors.ts";
+import type { CancelSignal } from "./cancel.ts";
 
 /** The half of a clock that measures waiting. Setting the date does not affect it. */
 export interface Timers {
@@ -13,62 +12,6 @@ export interface Timers {
 export interface WaitOptions {
   readonly signal?: CancelSignal;
   readonly timeoutMs?: number;
-}
-
-/**
- * Runs `work`, and rejects as soon as the time is up or the caller cancels. The signal that `work` gets fires at that
- * moment, so that it can release what it holds. `what` completes "Timed out after 5 s ...".
- */
-export async function withDeadline<T>(
-  timers: Timers,
-  { signal, timeoutMs = Infinity }: WaitOptions,
-  what: string,
-  work: (signal: CancelSignal) => Promise<T>,
-): Promise<T> {
-  throwIfCancelled(signal);
-  const inner = createCanceller();
-  const expire = (): void => inner.abort(new LichenError("timeout", `Timed out after ${timeoutMs / 1000} s ${what}.`));
-  const stopTimer = timeoutMs === Infinity ? undefined : timers.setTimer(timeoutMs, expire);
-  const stopListening = onCancel(signal, inner.abort);
-  const { promise, resolve, reject } = defer<T>();
-  // Left listening, the result would sit in a reference cycle, which QuickJS frees only much later.
-  const stopRejecting = onCancel(inner.signal, reject);
-  try {
-    work(inner.signal).then(resolve, reject);
-    return await promise;
-  } finally {
-    stopTimer?.();
-    stopListening();
-    stopRejecting();
-  }
-}
-
-export function sleep(timers: Timers, delayMs: number, signal?: CancelSignal): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const stopTimer = timers.setTimer(delayMs, () => {
-      stopListening();
-      resolve();
-    });
-    const stopListening = onCancel(signal, (error) => {
-      stopTimer();
-      reject(error);
-    });
-  });
-}
-
-/** How long a computation may keep the event loop, and so a watchdog's timer, waiting. */
-const SLICE_MS = 50;
-
-/** For long loops: await the returned function at each step. It yields once a slice is used up, and throws if cancelled. */
-export function createPacer(timers: Timers, signal?: CancelSignal): () => Promise<void> {
-  let sliceStart = timers.monotonic();
-  return async () => {
-    throwIfCancelled(signal);
-    if (timers.monotonic() - sliceStart < SLICE_MS) return;
-    // qjs runs a timer that is due without looking for input or signals.
-    await sleep(timers, 1, signal);
-    sliceStart = timers.monotonic();
-  };
 }
 
 export interface Deferred<T> {

@@ -1,10 +1,6 @@
-import { LichenError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
-import type { Command, Flags, FlagValues } from "./command.ts";
-
-export function usageError(message: string): LichenError {
-  return new LichenError("invalid-argument", message);
-}
+import { type Flags, type FlagValues, usageError } from "../settings/flags.ts";
+import type { Command } from "./command.ts";
 
 /** Takes a flag that every command has, such as `--state DIR`, from anywhere before `--`. */
 export function extractFlag(
@@ -70,52 +66,4 @@ export function parseArguments(
     if (flag.required && absent) throw usageError(`--${name} ${flag.value} is required.`);
   }
   return { flags: values as FlagValues<Flags>, operands };
-}
-
-/** One of `choices`, in any letter case. */
-export function parseChoice<T extends string>(flag: string, text: string, choices: readonly T[]): T;
-export function parseChoice<T extends string>(
-  flag: string,
-  text: string | undefined,
-  choices: readonly T[],
-): T | undefined;
-export function parseChoice<T extends string>(
-  flag: string,
-  text: string | undefined,
-  choices: readonly T[],
-): T | undefined {
-  if (text === undefined) return undefined;
-  const choice = choices.find((candidate) => candidate.toLowerCase() === text.trim().toLowerCase());
-  if (choice === undefined) throw usageError(`--${flag} cannot be ${quote(text)}. Choose from ${choices.join(", ")}.`);
-  return choice;
-}
-
-/** The items of a flag that may be repeated, or hold several with commas. */
-export function splitList(texts: string | readonly string[] | undefined): string[] {
-  return [texts ?? []]
-    .flat()
-    .flatMap((text) => text.split(","))
-    .map((item) => item.trim())
-    .filter((item) => item !== "");
-}
-
-export function parseChoices<T extends string>(
-  flag: string,
-  texts: string | readonly string[] | undefined,
-  choices: readonly T[],
-): T[] {
-  return splitList(texts).map((text) => parseChoice(flag, text, choices));
-}
-
-export function parseInteger(
-  flag: string,
-  text: string | undefined,
-  min = 0,
-  max = Number.MAX_SAFE_INTEGER,
-): number | undefined {
-  if (text === undefined) return undefined;
-  const value = /^\d+$/.test(text.trim()) ? Number(text) : NaN;
-  if (value >= min && value <= max) return value;
-  const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`;
-  throw usageError(`--${flag} needs a whole number ${range}, not ${quote(text)}.`);
 }

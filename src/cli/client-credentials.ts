@@ -1,9 +1,8 @@
 // A TLS client's own certificate. The code for keys is large, so it is loaded only when one is needed.
 import type { Platform } from "../hal/platform.ts";
+import { type Flags, type FlagValues, usageError } from "../settings/flags.ts";
+import { PASSWORD_FLAGS } from "../settings/io.ts";
 import type { TlsClientOptions } from "../tls/options.ts";
-import { usageError } from "./arguments.ts";
-import type { Flags, FlagValues } from "./command.ts";
-import { PASSWORD_FLAGS } from "./io.ts";
 
 export const CLIENT_CREDENTIAL_FLAGS = {
   cert: {
@@ -20,7 +19,7 @@ export async function readClientCredentials(
   flags: FlagValues<typeof CLIENT_CREDENTIAL_FLAGS>,
 ): Promise<TlsClientOptions["credentials"]> {
   if (flags.cert !== undefined)
-    return [await (await import("./credentials.ts")).readCredential(platform, flags, flags)];
+    return [await (await import("../settings/credentials.ts")).readCredential(platform, flags, flags)];
   if (flags.key !== undefined) throw usageError("--key needs --cert.");
   return async ({ issuers }) =>
     issuers.length === 0

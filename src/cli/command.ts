@@ -1,25 +1,5 @@
 import type { Platform } from "../hal/platform.ts";
-
-export interface Flag {
-  readonly help: string;
-  /** What help calls the flag's value, such as "FILE". A flag without one is a switch. */
-  readonly value?: string;
-  readonly short?: string;
-  readonly repeat?: true;
-  readonly required?: true;
-}
-
-export type Flags = Readonly<Record<string, Flag>>;
-
-type ValueOf<F extends Flag> = F extends { repeat: true }
-  ? string[]
-  : F extends { required: true }
-    ? string
-    : F extends { value: string }
-      ? string | undefined
-      : boolean;
-
-export type FlagValues<F extends Flags> = { readonly [Name in keyof F]: ValueOf<F[Name]> };
+import type { Flags, FlagValues } from "../settings/flags.ts";
 
 /** 0: done, or valid. 1: the answer is no, or the operation failed. 2: wrong usage or unreadable input. */
 export type ExitStatus = number;

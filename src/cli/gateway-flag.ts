@@ -3,7 +3,7 @@ import { parseSerialAddress, type SerialAddress } from "../base/serial.ts";
 import { createGatewayNetwork, type GatewayNetwork } from "../gateway/client.ts";
 import type { Network } from "../hal/network.ts";
 import type { Platform } from "../hal/platform.ts";
-import { usageError } from "./arguments.ts";
+import { usageError } from "../settings/flags.ts";
 
 export function parseGatewayLine(text: string): SerialAddress {
   const address = parseSerialAddress(text);

@@ -1,4 +1,5 @@
-import type { Command, CommandGroup, Flag } from "./command.ts";
+import type { Flag } from "../settings/flags.ts";
+import type { Command, CommandGroup } from "./command.ts";
 
 const COMMON_FLAGS: Readonly<Record<string, Flag>> = {
   state: { value: "DIR", help: "Keep stores and caches in this folder." },

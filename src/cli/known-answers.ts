@@ -5,11 +5,11 @@ import { decodeBase64 } from "../base/base64.ts";
 import { toHex } from "../base/bytes.ts";
 import { decodeUtf8, encodeUtf8 } from "../base/text.ts";
 import { formatTime } from "../base/time.ts";
-import { type AeadAlgorithm, aes128Gcm, chacha20Poly1305, createAead } from "../crypto/aead.ts";
-import { type CryptoPlatform, digest, sha256, sha512 } from "../crypto/hashes.ts";
-import { power } from "../crypto/modular.ts";
-import { parsePublicKey } from "../crypto/public-key.ts";
-import { type SignatureAlgorithm, signatureAlgorithm, verifySignature } from "../crypto/signature.ts";
+import { type AeadAlgorithm, aes128Gcm, chacha20Poly1305, createAead } from "../crypto/ciphers/aead.ts";
+import { type CryptoPlatform, digest, sha256, sha512 } from "../crypto/hashes/hashes.ts";
+import { power } from "../crypto/math/modular.ts";
+import { parsePublicKey } from "../crypto/keys/public-key.ts";
+import { type SignatureAlgorithm, signatureAlgorithm, verifySignature } from "../crypto/signatures/signature.ts";
 
 type KnownAnswer = readonly [name: string, compute: (platform: CryptoPlatform) => unknown, expected: string];
 

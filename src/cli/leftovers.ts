@@ -1,13 +1,14 @@
 // A command that is ended by a signal first removes its unfinished files. A program's signals are its own affair.
 
 import { ignoreError } from "../base/errors.ts";
-import { createPacer, once } from "../base/wait.ts";
+import { once } from "../base/wait.ts";
 import { isLockName } from "../files/lock.ts";
 import { baseName, parentPath } from "../files/paths.ts";
 import { aroundEachCall, isTemporaryName } from "../files/temporary.ts";
 import type { FileSystem } from "../hal/file-system.ts";
 import type { Platform } from "../hal/platform.ts";
 import type { Process, ProcessSignal } from "../hal/process.ts";
+import { createPacer } from "../net/timers.ts";
 
 const EXIT_STATUS = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 } as const;
 const SIGNALS = ["SIGHUP", "SIGINT", "SIGTERM"] as const;

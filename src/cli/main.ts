@@ -2,11 +2,12 @@ import { isLichenError, messageOf } from "../base/errors.ts";
 import { VERSION } from "../base/release.ts";
 import { quote } from "../base/text.ts";
 import type { Platform, PlatformOptions } from "../hal/platform.ts";
-import { extractFlag, parseArguments, usageError } from "./arguments.ts";
+import { usageError } from "../settings/flags.ts";
+import { print, printMessage } from "../settings/io.ts";
+import { extractFlag, parseArguments } from "./arguments.ts";
 import { DEVICE_COMMANDS } from "./catalog.ts";
 import type { Command, CommandEntry, CommandGroup, ExitStatus } from "./command.ts";
 import { helpFor } from "./help.ts";
-import { print, printMessage } from "./io.ts";
 import { withoutLeftovers } from "./leftovers.ts";
 
 async function dispatch(

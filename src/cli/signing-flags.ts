@@ -1,9 +1,8 @@
 // The flags that choose how a command signs.
 import { allowedHash } from "../crypto/allowance.ts";
+import { type Flags, type FlagValues, parseChoice } from "../settings/flags.ts";
+import { parseAllowances, TRUST_FLAGS } from "../settings/trust.ts";
 import type { SigningOptions } from "../x509/issuing/signing.ts";
-import { parseChoice } from "./arguments.ts";
-import type { Flags, FlagValues } from "./command.ts";
-import { parseAllowances, TRUST_FLAGS } from "./trust.ts";
 
 export const SIGNING_FLAGS = {
   hash: { value: "NAME", help: "sha256, sha384 or sha512; sha1 or md5 with --allow. The default suits the key." },

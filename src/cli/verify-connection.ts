@@ -1,6 +1,7 @@
 import type { Address } from "../base/address.ts";
 import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
 import type { Platform } from "../hal/platform.ts";
+import { dial } from "../net/dial.ts";
 import { connectTls } from "../tls/client.ts";
 import type { CommonOptions, TlsInfo } from "../tls/options.ts";
 import type { ValidateOptions } from "../x509/options.ts";
@@ -17,7 +18,7 @@ export async function verifyConnection(
   let result: ValidationResult | undefined;
   let info: TlsInfo | undefined;
   try {
-    const connection = await connectTls(platform, await platform.network.connect(address), {
+    const connection = await connectTls(platform, await dial(platform, address), {
       ...tls,
       host: wanted.host ?? address.host,
       trust: wanted,

@@ -1,5 +1,5 @@
 import { joinBytes } from "../base/bytes.ts";
-import { createHasher, type CryptoPlatform, type HashAlgorithm } from "../crypto/hashes.ts";
+import { createHasher, type CryptoPlatform, type HashAlgorithm } from "../crypto/hashes/hashes.ts";
 import type { Hasher } from "../hal/native-crypto.ts";
 
 /** Hashes content once for each algorithm, as it passes. */

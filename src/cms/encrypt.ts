@@ -1,20 +1,20 @@
 // Writes EnvelopedData (RFC 5652 §6) and AuthEnvelopedData (RFC 5083).
+import { type Layer, streamLayers } from "../asn1/ber-stream.ts";
 import * as der from "../asn1/der-writer.ts";
 import * as tags from "../asn1/tags.ts";
-import { type Layer, streamLayers } from "../asn1/ber-stream.ts";
 import type { CancelSignal } from "../base/cancel.ts";
 import { LichenError } from "../base/errors.ts";
 import { refuseStrayOptions } from "../base/options.ts";
 import type { Content } from "../base/streams.ts";
-import { createPacer } from "../base/wait.ts";
-import { type AeadAlgorithm, aes256Gcm } from "../crypto/aead.ts";
 import type { Allowance } from "../crypto/allowance.ts";
-import { type CipherAlgorithm, createMessageCipher } from "../crypto/cipher.ts";
-import { createGcmSealer } from "../crypto/gcm-stream.ts";
-import type { SecretPlatform } from "../crypto/hashes.ts";
+import { type AeadAlgorithm, aes256Gcm } from "../crypto/ciphers/aead.ts";
+import { type CipherAlgorithm, createMessageCipher } from "../crypto/ciphers/cipher.ts";
+import { createGcmSealer } from "../crypto/ciphers/gcm-stream.ts";
+import { encodeRsaPadding, rsaEncrypt, type RsaPadding } from "../crypto/exchange/rsa-encryption.ts";
+import type { SecretPlatform } from "../crypto/hashes/hashes.ts";
+import { describeKey } from "../crypto/keys/public-key.ts";
 import type { Rc2Algorithm } from "../crypto/legacy/rc2.ts";
-import { describeKey } from "../crypto/public-key.ts";
-import { encodeRsaPadding, rsaEncrypt, type RsaPadding } from "../crypto/rsa-encryption.ts";
+import { createPacer } from "../net/timers.ts";
 import { type Certificate, haveSameKey, nameOf } from "../x509/certificate.ts";
 import { allowsKeyUsage } from "../x509/profile.ts";
 import type { StorePlatform } from "../x509/store/credentials.ts";

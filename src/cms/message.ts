@@ -7,8 +7,8 @@ import type { CancelSignal } from "../base/cancel.ts";
 import { LichenError } from "../base/errors.ts";
 import { StreamReader } from "../base/stream-reader.ts";
 import { chunksOf, type Content, sourceOf } from "../base/streams.ts";
-import { createPacer } from "../base/wait.ts";
 import type { Platform } from "../hal/platform.ts";
+import { createPacer } from "../net/timers.ts";
 import { identifyFile } from "../x509/identify.ts";
 
 export const CONTENT_TYPES = {

@@ -6,17 +6,17 @@ import * as tags from "../asn1/tags.ts";
 import { equalBytes } from "../base/bytes.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
 import { type Allowances, allowedHash, hashNameOf } from "../crypto/allowance.ts";
-import type { CryptoPlatform, HashAlgorithm } from "../crypto/hashes.ts";
+import type { CryptoPlatform, HashAlgorithm } from "../crypto/hashes/hashes.ts";
 import * as oids from "../crypto/oids.ts";
-import type { PublicKey } from "../crypto/public-key.ts";
-import type { SignatureScheme } from "../crypto/signature-algorithm.ts";
+import type { PublicKey } from "../crypto/keys/public-key.ts";
+import type { SignatureScheme } from "../crypto/signatures/signature-algorithm.ts";
 import {
   parseSignatureAlgorithm,
   type SignatureAlgorithm,
   signatureAlgorithm,
   type Signed,
   verifySignature,
-} from "../crypto/signature.ts";
+} from "../crypto/signatures/signature.ts";
 import {
   type Attribute,
   CONTENT_TYPE,

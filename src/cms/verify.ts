@@ -1,9 +1,9 @@
 import { DerReader } from "../asn1/der-reader.ts";
 import { LichenError } from "../base/errors.ts";
 import type { Content } from "../base/streams.ts";
-import { createPacer } from "../base/wait.ts";
 import { writeRange } from "../files/operations.ts";
 import { replaceFile } from "../files/replace.ts";
+import { createPacer } from "../net/timers.ts";
 import { Certificate } from "../x509/certificate.ts";
 import { orderChain } from "../x509/chain.ts";
 import { flattenTrust } from "../x509/option-checks.ts";

@@ -1,5 +1,5 @@
 import { LichenError } from "../base/errors.ts";
-import { type HashAlgorithm, sha256, sha384, sha512 } from "./hashes.ts";
+import { type HashAlgorithm, sha256, sha384, sha512 } from "./hashes/hashes.ts";
 
 /**
  * Permission to use one weak algorithm: `allow: [sha1, dsa]`. Each value in `lichen/legacy` is one. It carries the
@@ -15,8 +15,10 @@ export type Allowances = readonly Allowance[] | undefined;
 export function requireAllowance<T extends Allowance>(allow: Allowances, name: string, what: string): T {
   const found = allow?.find((allowance) => allowance.name === name);
   if (found) return found as T;
-  const message = `${what} is too weak to trust. If it cannot be replaced, allow "${name}".`;
-  throw new LichenError("weak-algorithm", message, { details: { allowance: name } });
+  const wayOut = `If it cannot be replaced, allow "${name}".`;
+  throw new LichenError("weak-algorithm", `${what} is too weak to trust. ${wayOut}`, {
+    details: { allowance: name, wayOut },
+  });
 }
 
 /** Weak hashes are known by name, so that a refusal can say what to allow. */

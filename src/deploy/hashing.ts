@@ -1,8 +1,8 @@
 import { toHex } from "../base/bytes.ts";
 import { chunksOf, type Content } from "../base/streams.ts";
-import { createPacer } from "../base/wait.ts";
-import { createHasher, sha256 } from "../crypto/hashes.ts";
+import { createHasher, sha256 } from "../crypto/hashes/hashes.ts";
 import type { Platform } from "../hal/platform.ts";
+import { createPacer } from "../net/timers.ts";
 
 export type Hashing = Pick<Platform, "clock" | "nativeCrypto">;
 

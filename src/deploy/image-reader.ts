@@ -1,5 +1,5 @@
 // Reads an image, which is not trusted yet. Its entries may come in any order, as after a repacking by `tar`.
-import { isGzip } from "../archive/compression/gunzip.ts";
+import { isGzip } from "../compression/gunzip.ts";
 import { RECORD_SIZE } from "../archive/tar/header.ts";
 import { readTar } from "../archive/tar/reader.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";

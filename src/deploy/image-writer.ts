@@ -1,4 +1,4 @@
-import { gzip } from "../archive/compression/gzip.ts";
+import { gzip } from "../compression/gzip.ts";
 import { encodeHeader } from "../archive/tar/encoder.ts";
 import { paddingFor, RECORD_SIZE } from "../archive/tar/header.ts";
 import { collect } from "../base/streams.ts";

@@ -4,6 +4,7 @@ export { installImage, type InstallOptions, type InstallResult } from "./install
 export type { ImageFile, Manifest } from "./manifest.ts";
 export type { Refusal } from "./refusal.ts";
 export { type DeviceStatus, deviceStatus, type InstalledVersion, rollBack, type SlotStatus } from "./status.ts";
+export { updateFrom, type UpdateOptions } from "./update.ts";
 export {
   type ImageInfo,
   type ImageProblem,

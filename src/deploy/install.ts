@@ -102,6 +102,12 @@ async function installRoots(platform: Installing, { head }: SignedImage, deliver
   await replaceFile(platform, pathIn(platform, ROOTS_RECORD), head.manifest);
 }
 
+export function checkInstallOptions(owner: string, asked: InstallOptions): InstallOptions {
+  const options = flattenTrust(owner, asked);
+  refuseStrayOptions(owner, options, { takes: "dryRun deferSelfTest", misplaced: { "": "roots pins" } });
+  return options;
+}
+
 /**
  * Checks an image against the device's anchors, and makes it the version that the launcher starts next. A refusal throws,
  * with `details.refusal`. Whatever fails, and whenever the power does, the device starts a whole version.
@@ -111,8 +117,7 @@ export async function installImage(
   image: ImageSource,
   asked: InstallOptions = {},
 ): Promise<InstallResult> {
-  const options = flattenTrust("installImage", asked);
-  refuseStrayOptions("installImage", options, { takes: "dryRun deferSelfTest", misplaced: { "": "roots pins" } });
+  const options = checkInstallOptions("installImage", asked);
   await readDevice(platform);
   const signed = await readSignedImage(platform, image, options);
   const anchors = readCertificates(await readFile(platform.files, pathIn(platform, ANCHORS)));

@@ -3,10 +3,11 @@ import { type CancelSignal, createCanceller, onCancel, throwIfCancelled } from "
 import { isLichenError, LichenError } from "../base/errors.ts";
 import type { Platform } from "../hal/platform.ts";
 import type { ScriptOptions, ScriptResult } from "../hal/process.ts";
+import { Alarm } from "../net/timers.ts";
 import { excerptOf } from "./excerpt.ts";
 import { pathIn, type Storage, UPDATER } from "./layout.ts";
 import { commandOf, ENGINE, entryOf, holds, programOf, type Target } from "./manifest.ts";
-import { slotPath, type SlotContent } from "./slots.ts";
+import { type SlotContent, slotPath } from "./slots.ts";
 
 export type Running = Storage & Pick<Platform, "process" | "clock">;
 
@@ -60,8 +61,8 @@ export async function selfTest(
   if (hasProgram(content)) scripts.push([slotPath(platform, content.slot, programOf(targetOf(content)))]);
 
   const limit = createCanceller();
-  const [stopTimer, stopListening] = [
-    platform.clock.setTimer(SELF_TEST_MS, limit.abort),
+  const [deadline, stopListening] = [
+    new Alarm(platform.clock).set(SELF_TEST_MS, limit.abort),
     onCancel(signal, limit.abort),
   ];
   try {
@@ -77,7 +78,7 @@ export async function selfTest(
     if (!isLichenError(error, "unavailable")) throw error;
     return error.message;
   } finally {
-    stopTimer();
+    deadline.clear();
     stopListening();
   }
 }

@@ -1,6 +1,6 @@
 // A slot is an unpacked image.
 import { toHex } from "../base/bytes.ts";
-import { digest, sha256 } from "../crypto/hashes.ts";
+import { digest, sha256 } from "../crypto/hashes/hashes.ts";
 import { readFile, streamFile } from "../files/operations.ts";
 import { type Boot, changeBoot, otherSlot, readBoot, type Slot, type Switching } from "./boot.ts";
 import { type Hashing, measure } from "./hashing.ts";

@@ -2,6 +2,7 @@
 import { type CancelSignal, createCanceller, onCancel } from "../base/cancel.ts";
 import { LichenError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
+import { Alarm } from "../net/timers.ts";
 import { type Boot, changeBoot, confirm, goBack, otherSlot, readBoot, type Switching } from "./boot.ts";
 import type { Hashing } from "./hashing.ts";
 import { unwritable } from "./layout.ts";
@@ -32,9 +33,11 @@ async function supervise(platform: Launching, content: SlotContent, { args, sign
   const stopper = createCanceller();
   const stopIfUnconfirmed = (): void =>
     void isOnTrial(platform, content).then((isLate) => isLate && stopper.abort(), stopper.abort);
-  const stopTimer = seconds === undefined ? undefined : platform.clock.setTimer(seconds * 1000, stopIfUnconfirmed);
+  const deadline = new Alarm(platform.clock).set((seconds ?? Infinity) * 1000, stopIfUnconfirmed);
   const stopListening = onCancel(signal, stopper.abort);
-  const status = await runSlot(platform, content, args, stopper.signal).finally(() => (stopTimer?.(), stopListening()));
+  const status = await runSlot(platform, content, args, stopper.signal).finally(
+    () => (deadline.clear(), stopListening()),
+  );
 
   // A program that was told to stop has proved nothing either way. Unless it confirmed, the next start goes back.
   if (signal.aborted || !(await isOnTrial(platform, content))) return status;

@@ -3,7 +3,7 @@ import { toHex } from "../base/bytes.ts";
 import { isLichenError } from "../base/errors.ts";
 import { formatTime } from "../base/time.ts";
 import { verify, type VerifyResult } from "../cms/verify.ts";
-import { digest, sha256 } from "../crypto/hashes.ts";
+import { digest, sha256 } from "../crypto/hashes/hashes.ts";
 import { type Certificate, nameOf } from "../x509/certificate.ts";
 import { flattenTrust } from "../x509/option-checks.ts";
 import type { TrustOptions, ValidateOptions, ValidationPlatform } from "../x509/options.ts";

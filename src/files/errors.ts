@@ -17,12 +17,23 @@ const REASONS = {
 
 export type StorageErrorCode = keyof typeof REASONS;
 
-/** So that every file system words a failure alike. `action` completes "Cannot ...": "open", "write to". */
-export function storageError(code: StorageErrorCode, action: string, path: string, cause?: unknown): LichenError {
+function reasonOf(code: StorageErrorCode, cause: unknown): string {
   const system = cause instanceof Error ? cause.message : "";
   const reason = system.startsWith("EFBIG") ? "it would pass the limit on a file's size" : REASONS[code];
-  const message = `Cannot ${action} ${quote(path)}: ${reason}${code === "io-failed" && system ? ` (${system})` : ""}.`;
-  return new LichenError(code, message, { cause, details: { path } });
+  return code === "io-failed" && system ? `${reason} (${system})` : reason;
+}
+
+/** So that every file system words a failure alike. `action` completes "Cannot ...": "open", "write to". */
+export function storageError(code: StorageErrorCode, action: string, path: string, cause?: unknown): LichenError {
+  return new LichenError(code, `Cannot ${action} ${quote(path)}: ${reasonOf(code, cause)}.`, {
+    cause,
+    details: { path },
+  });
+}
+
+/** The words for a failure of storage, without its path or the system's message. Undefined for another error. */
+export function storageReason({ code, details }: LichenError): string | undefined {
+  return code in REASONS && details.path !== undefined ? REASONS[code as StorageErrorCode] : undefined;
 }
 
 /** A file that a folder lists, but that cannot be reached by the name which the listing gives. */
@@ -39,6 +50,6 @@ export function ignoreStorageTrouble(error: unknown): undefined {
 
 /** The same failure, told of the path that the caller knows. Other errors pass as they are. */
 export function retold(error: unknown, action: string, path: string): unknown {
-  const isStorage = error instanceof LichenError && error.code in REASONS && error.details.path !== undefined;
+  const isStorage = error instanceof LichenError && storageReason(error) !== undefined;
   return isStorage ? storageError(error.code as StorageErrorCode, action, path, error.cause) : error;
 }

@@ -3,14 +3,15 @@
 // A lock is a folder. Whoever wants it puts a claim in, a file of a name that is never used again, and then lists the
 // folder. Alone there, it holds the lock; otherwise it takes its claim back and tries later. Of two that claim at once,
 // at least one sees the other. A dead program's claim is removed by its name, which can never hit a living one's.
-import { createCanceller, type CancelSignal } from "../base/cancel.ts";
+import { type CancelSignal, createCanceller } from "../base/cancel.ts";
 import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
 import { quote, shortDigest } from "../base/text.ts";
 import { MINUTE, SECOND } from "../base/time.ts";
-import { sleep, type WaitOptions } from "../base/wait.ts";
+import type { WaitOptions } from "../base/wait.ts";
 import type { Clock } from "../hal/clock.ts";
 import type { FileSystem, FolderEntry } from "../hal/file-system.ts";
 import type { Platform } from "../hal/platform.ts";
+import { sleep } from "../net/timers.ts";
 import { ignoreStorageTrouble, retold } from "./errors.ts";
 import { removeIfPresent, withFile } from "./operations.ts";
 import { baseName, joinPath, parentPath } from "./paths.ts";

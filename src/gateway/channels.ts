@@ -5,7 +5,7 @@ import { Pipe } from "../base/pipe.ts";
 import { closedError, type Duplex } from "../base/streams.ts";
 import { createMutex, defer, type Deferred } from "../base/wait.ts";
 import { Writer } from "../base/writer.ts";
-import type { Link } from "./link.ts";
+import type { ReliableLine } from "./reliable-line.ts";
 
 /** A message is its type, a channel number of two bytes, and a body. */
 export const OPEN = 1; // The address, as text.
@@ -27,12 +27,12 @@ export function splitMessage(message: Uint8Array): { type: number; id: number; b
   return { type, id: (high << 8) | low, body: message.subarray(PREFIX_SIZE) };
 }
 
-export function sendMessage(link: Link, type: number, id: number, body = NO_BYTES): Promise<void> {
+export function sendMessage(link: ReliableLine, type: number, id: number, body = NO_BYTES): Promise<void> {
   return link.send(new Writer().uint(1, type).uint(2, id).put(body).finish());
 }
 
 export class Channel {
-  private readonly link: Link;
+  private readonly link: ReliableLine;
   private readonly id: number;
   private readonly forget: () => void;
   private readonly incoming = new Pipe(Infinity);
@@ -45,7 +45,7 @@ export class Channel {
   private failure?: LichenError;
   private hasEnded = false;
 
-  constructor(link: Link, id: number, forget: () => void) {
+  constructor(link: ReliableLine, id: number, forget: () => void) {
     this.link = link;
     this.id = id;
     this.forget = forget;

@@ -5,12 +5,13 @@ import { type CancelSignal, onCancel } from "../base/cancel.ts";
 import { type ErrorCode, ignoreError, LichenError } from "../base/errors.ts";
 import { closedError, type Duplex } from "../base/streams.ts";
 import { decodeLatin1, encodeUtf8, printable } from "../base/text.ts";
-import { defer, type Deferred, withDeadline } from "../base/wait.ts";
+import { defer, type Deferred } from "../base/wait.ts";
 import type { Connection, Network } from "../hal/network.ts";
 import type { Platform } from "../hal/platform.ts";
+import { withDeadline } from "../net/timers.ts";
 import { Channel, CLOSE, OPEN, OPENED, sendMessage, splitMessage } from "./channels.ts";
-import { lineError, type LineOptions, Link } from "./link.ts";
 import { readPackets, RESET } from "./packets.ts";
+import { lineError, type LineOptions, ReliableLine } from "./reliable-line.ts";
 
 export interface GatewayNetwork extends Network {
   /** Ends every connection, and closes the line. */
@@ -40,12 +41,12 @@ interface Entry {
 
 /** One link, and the connections on it. */
 class Session {
-  readonly link: Link;
+  readonly link: ReliableLine;
   private readonly entries = new Map<number, Entry>();
   private lastId = 0;
 
   constructor({ clock, random }: Pick<Platform, "clock" | "random">, line: Duplex, options: LineOptions) {
-    this.link = new Link(clock, line, {
+    this.link = new ReliableLine(clock, line, {
       ...options,
       side: "device",
       session: viewOf(random.bytes(4)).getUint32(0),

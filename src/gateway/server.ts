@@ -6,12 +6,12 @@ import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
 import { refuseStrayOptions } from "../base/options.ts";
 import { closedError, type Duplex, readAll, writeAll } from "../base/streams.ts";
 import { decodeLatin1, encodeLatin1, quote } from "../base/text.ts";
-import { withDeadline } from "../base/wait.ts";
 import type { Platform } from "../hal/platform.ts";
+import { withDeadline } from "../net/timers.ts";
 import { parseAllowList } from "./allow-list.ts";
 import { Channel, CLOSE, OPEN, OPENED, splitMessage } from "./channels.ts";
-import { lineError, type LineOptions, Link } from "./link.ts";
 import { encodePacket, FROM_GATEWAY, NEW, readPackets, RESET } from "./packets.ts";
+import { lineError, type LineOptions, ReliableLine } from "./reliable-line.ts";
 
 export interface GatewayOptions extends LineOptions {
   /** Where the device may connect: "ocsp.example.org", "*.example.org", "10.0.0.5:8080", "10.0.0.5:*". */
@@ -51,7 +51,13 @@ async function relay(
   channel.close();
 }
 
-function startSession(platform: Host, line: Duplex, session: number, options: LineOptions, connect: Connect): Link {
+function startSession(
+  platform: Host,
+  line: Duplex,
+  session: number,
+  options: LineOptions,
+  connect: Connect,
+): ReliableLine {
   const channels = new Map<number, Channel>();
   const open = (id: number, address: string): void => {
     const abandoned = createCanceller();
@@ -63,7 +69,7 @@ function startSession(platform: Host, line: Duplex, session: number, options: Li
     channels.set(id, channel);
     void relay(platform, channel, connecting, abandoned.signal);
   };
-  const link: Link = new Link(platform.clock, line, {
+  const link: ReliableLine = new ReliableLine(platform.clock, line, {
     ...options,
     side: "gateway",
     session,
@@ -99,7 +105,7 @@ export async function serveGateway(platform: Host, line: Duplex, options: Gatewa
     }
   };
 
-  let link: Link | undefined;
+  let link: ReliableLine | undefined;
   const stopListening = onCancel(signal, () => void line.close());
   try {
     await readPackets(line, "device", (packet) => {

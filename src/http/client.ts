@@ -1,20 +1,30 @@
 // A streaming HTTP/1.1 client. TLS and compression are passed in, so that a bundle without them stays small.
 import { type Canceller, createCanceller, onCancel, throwIfCancelled } from "../base/cancel.ts";
-import { ignoreError, LichenError } from "../base/errors.ts";
-import { closedError, type Content } from "../base/streams.ts";
-import { type Timers, type WaitOptions, withDeadline } from "../base/wait.ts";
-import type { Platform } from "../hal/platform.ts";
+import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
+import { closedError, closingOnFailure, type Content, type Duplex, readingFrom } from "../base/streams.ts";
+import type { WaitOptions } from "../base/wait.ts";
+import type { DialPlatform } from "../net/dial.ts";
+import { chooseProxy, type ProxyChoice } from "../net/proxy-choice.ts";
+import { parseUrl } from "../net/url.ts";
 import { type Framing, readBody, responseFraming, writeBody } from "./body.ts";
-import { createConnections, type Link, readFinalHead, type Secure } from "./connections.ts";
-import { type Field, itemsOf, keepsAlive, type ResponseHead } from "./head.ts";
+import { createConnections, type HttpConnection, type Secure } from "./connections.ts";
+import {
+  type Field,
+  itemsOf,
+  keepsAlive,
+  mapOf,
+  readResponseHead,
+  type ResponseHead,
+  SWITCHING_PROTOCOLS,
+  violation,
+} from "./head.ts";
 import { canResend, encodeRequest, redirectOf, type Request } from "./request.ts";
-import { parseUrl } from "./url.ts";
 
 export type Decoder = (encoded: AsyncIterable<Uint8Array>) => AsyncIterable<Uint8Array>;
 
 export interface HttpClientOptions {
-  /** An HTTP proxy: `http://user:password@host:port`, or just `host:port`. */
-  readonly proxy?: string;
+  /** It is chosen anew for each URL of a redirect. */
+  readonly proxy?: ProxyChoice;
   /** Without it, https URLs are `unsupported`. */
   readonly secure?: Secure;
   /** By content coding, in lower case: `{ gzip }`. */
@@ -23,15 +33,14 @@ export interface HttpClientOptions {
   readonly maxRedirects?: number;
 }
 
-/**
- * `timeoutMs`, 30 s by default, bounds the wait for the response, redirects included, and then each wait for more of
- * its body. Progress in sending starts it anew. `signal` ends the request at any point, even while the body is read.
- */
+/** `timeoutMs`, 30 s by default, is how long nothing may move. `signal` ends the request, even while the body is read. */
 export interface HttpRequestOptions extends WaitOptions {
   readonly method?: string;
   readonly headers?: Readonly<Record<string, string>>;
   /** A stream is sent in chunks, unless `headers` has a Content-Length. */
   readonly body?: Content;
+  /** A protocol to switch to, such as "websocket". If the server agrees, the response has the `connection`. */
+  readonly upgrade?: string;
 }
 
 export interface HttpResponse {
@@ -43,6 +52,8 @@ export interface HttpResponse {
   readonly headers: ReadonlyMap<string, string>;
   /** Can be read once. Leaving the loop, for any reason, releases the connection. */
   readonly body: AsyncIterable<Uint8Array>;
+  /** With the status 101: the stream, which now speaks the other protocol and is the caller's to close. */
+  readonly connection?: Duplex;
   /** Needed only if the body is not read. */
   close(): Promise<void>;
 }
@@ -54,53 +65,30 @@ export interface HttpClient {
   close(): Promise<void>;
 }
 
-/** The deadline of one request and its redirects. Aborting it closes the connection in use. */
-interface Watchdog extends Canceller {
-  wait<T>(work: () => Promise<T>): Promise<T>;
-  /** Gives the current wait its full time again. */
-  extend(): void;
-}
+/** The bounds of one request and its redirects. Aborting it closes the connection in use. */
+type Bounds = Canceller & { readonly timeoutMs: number };
 
 interface Exchange {
   readonly head: ResponseHead;
   readonly framing: Framing;
-  readonly chunks: AsyncIterator<Uint8Array>;
+  readonly connection: HttpConnection;
   /** Keeps the connection if the body is `complete` and both sides allow it, and otherwise closes it. */
   release(complete: boolean): void;
 }
 
 const IDEMPOTENT = /^(?:GET|HEAD|PUT|DELETE|OPTIONS)$/;
+const MAX_INTERIM_RESPONSES = 16;
 
-function createWatchdog(timers: Timers, timeoutMs: number, host: string): Watchdog {
-  const { signal, abort } = createCanceller();
-  const expire = (): void =>
-    abort(new LichenError("timeout", `Timed out after ${timeoutMs / 1000} s waiting for ${host}.`));
-  let stopTimer: (() => void) | undefined;
-  const restart = (): void => {
-    stopTimer?.();
-    if (timeoutMs !== Infinity) stopTimer = timers.setTimer(timeoutMs, expire);
-  };
-  return {
-    signal,
-    abort,
-    extend: () => stopTimer && restart(),
-    wait(work) {
-      restart();
-      return withDeadline(timers, { signal }, host, work).finally(() => {
-        stopTimer?.();
-        stopTimer = undefined;
-      });
-    },
-  };
-}
-
-function mapOf(fields: readonly Field[]): Map<string, string> {
-  const headers = new Map<string, string>();
-  for (const [given, value] of fields) {
-    const name = given.toLowerCase();
-    headers.set(name, headers.has(name) ? headers.get(name) + (name === "set-cookie" ? "\n" : ", ") + value : value);
+/** RFC 9110 §7.8: a server may switch only to a protocol that was asked for. */
+async function readFinalHead({ reader }: HttpConnection, upgrade = ""): Promise<ResponseHead> {
+  for (let count = 0; count <= MAX_INTERIM_RESPONSES; count++) {
+    const head = await readResponseHead(reader);
+    if (head.status >= 200) return head;
+    if (head.status !== SWITCHING_PROTOCOLS) continue;
+    if (upgrade && itemsOf(head.fields, "upgrade").join() === upgrade.toLowerCase()) return head;
+    throw violation("the server switched protocols");
   }
-  return headers;
+  throw violation("there are too many interim responses");
 }
 
 /** Empty items do not count (RFC 9110 §5.6.1.2), nor does "identity", and "x-gzip" is gzip (§8.4.1.3). */
@@ -115,47 +103,52 @@ function asksFor({ fields }: Request, coding: string): boolean {
   return own.length === 0 || own.some((item) => item.startsWith(coding));
 }
 
+/** A streaming HTTP/1.1 client. Close it when done, since it keeps connections for reuse. */
 export function createHttpClient(
-  platform: Pick<Platform, "network" | "clock">,
-  { proxy: proxyText, secure, decoders = {}, maxRedirects = 5 }: HttpClientOptions = {},
+  platform: DialPlatform,
+  { proxy, secure, decoders = {}, maxRedirects = 5 }: HttpClientOptions = {},
 ): HttpClient {
-  const proxy = proxyText ? parseUrl(proxyText.includes("://") ? proxyText : `http://${proxyText}`) : undefined;
-  if (proxy?.scheme === "https") throw new LichenError("unsupported", "The proxy must have an http URL.");
-  const connections = createConnections(platform, proxy, secure);
+  if (typeof proxy === "string") chooseProxy(proxy, "", "");
+  const connections = createConnections(platform, secure);
   const decodersByName = new Map(Object.entries(decoders));
   const lifetime = createCanceller();
 
-  async function exchange(request: Request, watchdog: Watchdog, mayReuse = true): Promise<Exchange> {
-    const { signal } = watchdog;
+  async function exchange(request: Request, bounds: Bounds, mayReuse = true): Promise<Exchange> {
+    const [{ signal }, { url, upgrade }] = [bounds, request];
     throwIfCancelled(signal);
-    const sending = encodeRequest(request, proxy, Object.keys(decoders).join(", "));
-    const kept = mayReuse ? connections.reuse(request.url) : undefined;
-    const link: Link = kept ?? (await connections.open(request.url, signal));
-    const { connection, reader } = link;
-    const stopListening = onCancel(signal, () => void connection.close());
+    const route = {
+      url,
+      proxy: chooseProxy(proxy, url.host, url.scheme),
+      needsTunnel: url.scheme === "https" || !!upgrade,
+    };
+    const sending = encodeRequest(request, route, Object.keys(decoders).join(", "));
+    const kept = mayReuse ? connections.reuse(route) : undefined;
+    const connection = kept ?? (await connections.open(route, { signal, timeoutMs: bounds.timeoutMs }));
+    const { stream, reader, progress } = connection;
+    progress.timeoutMs = bounds.timeoutMs;
+    const stopListening = onCancel(signal, () => void stream.close());
 
     // The answer is read meanwhile, because a server may refuse a body early. That read also reports a broken link.
     let sent = false;
     const write = (bytes: Uint8Array): Promise<boolean | undefined> =>
-      connection.write(bytes).then(() => true, ignoreError);
+      stream.write(bytes).then(() => true, ignoreError);
     const send = async (): Promise<void> => {
       if (!(await write(sending.head))) return;
-      for await (const chunk of writeBody(request.body ?? [], sending.framing)) {
-        if (!(await write(chunk))) return;
-        watchdog.extend();
-      }
+      for await (const chunk of writeBody(request.body ?? [], sending.framing)) if (!(await write(chunk))) return;
       sent = true;
     };
     let failure: unknown;
     send().catch((error: unknown) => {
       failure = error;
-      return connection.close();
+      return stream.close();
     });
 
     let answered = false;
     try {
-      answered = (await link.firstByte).length > 0;
-      const head = await readFinalHead(reader);
+      const head = await progress.wait(`waiting for ${url.authority}`, signal, async () => {
+        answered = (await connection.firstByte).length > 0;
+        return readFinalHead(connection, upgrade);
+      });
       const framing = responseFraming(head, request.method);
       const reusable = framing !== "close" && keepsAlive(head) && keepsAlive({ ...head, fields: request.fields });
       let released = false;
@@ -163,24 +156,24 @@ export function createHttpClient(
         if (released) return;
         released = true;
         stopListening();
-        if (complete && reusable && sent && !signal.aborted && reader.available === 0) connections.keep(link);
-        else void connection.close();
+        if (head.status === SWITCHING_PROTOCOLS) return;
+        if (complete && reusable && sent && !signal.aborted && reader.available === 0) connections.keep(connection);
+        else void stream.close();
       };
-      return { head, framing, chunks: readBody(reader, framing, connection), release };
+      return { head, framing, connection, release };
     } catch (error) {
       stopListening();
-      await connection.close();
+      await stream.close();
       // RFC 9112 §9.3.1: the server may have closed a kept connection just as the request went out.
-      if (kept && !answered && !failure && IDEMPOTENT.test(request.method) && canResend(request)) {
-        return exchange(request, watchdog, false);
-      }
+      const wasStale = kept && !answered && !failure && !isLichenError(error, "timeout");
+      if (wasStale && IDEMPOTENT.test(request.method) && canResend(request)) return exchange(request, bounds, false);
       throw failure ?? error;
     }
   }
 
-  async function follow(first: Request, watchdog: Watchdog): Promise<[Request, Exchange]> {
+  async function follow(first: Request, bounds: Bounds): Promise<[Request, Exchange]> {
     for (let request = first, count = 0; ; count++) {
-      const answer = await exchange(request, watchdog);
+      const answer = await exchange(request, bounds);
       const next = maxRedirects > 0 ? redirectOf(request, answer.head) : undefined;
       if (!next) return [request, answer];
       answer.release(answer.framing === 0);
@@ -192,24 +185,20 @@ export function createHttpClient(
   }
 
   return {
-    async request(text, { method = "GET", headers = {}, body, signal, timeoutMs = 30_000 } = {}) {
-      const first = { url: parseUrl(text), method, fields: Object.entries(headers), body };
-      const watchdog = createWatchdog(platform.clock, timeoutMs, first.url.authority);
-      const listening = [signal, lifetime.signal].map((source) => onCancel(source, watchdog.abort));
+    async request(text, { method = "GET", headers = {}, body, upgrade, signal, timeoutMs = 30_000 } = {}) {
+      const first = { url: parseUrl(text), method, fields: Object.entries(headers), body, upgrade };
+      const bounds = { ...createCanceller(), timeoutMs };
+      const listening = [signal, lifetime.signal].map((source) => onCancel(source, bounds.abort));
       const close = async (): Promise<void> => {
         for (const stop of listening) stop();
-        watchdog.abort(closedError("The HTTP response"));
+        bounds.abort(closedError("The HTTP response"));
       };
-      const [{ url }, answer] = await watchdog
-        .wait(() => follow(first, watchdog))
-        .catch(async (error: unknown) => {
-          await close();
-          throw error;
-        });
+      const [{ url }, answer] = await closingOnFailure({ close }, follow(first, bounds));
+      const { stream, reader, progress } = answer.connection;
 
       async function* receive(): AsyncGenerator<Uint8Array, void> {
-        for (;;) {
-          const step = await watchdog.wait(() => answer.chunks.next());
+        for (const chunks = readBody(reader, answer.framing, stream); ;) {
+          const step = await progress.wait(`waiting for ${url.authority}`, bounds.signal, () => chunks.next());
           if (step.done) return answer.release(true);
           yield step.value;
         }
@@ -232,7 +221,8 @@ export function createHttpClient(
           await close();
         }
       }
-      return { status, reason, url: url.href, headers: received, body: content(), close };
+      const switched = status === SWITCHING_PROTOCOLS && { connection: readingFrom(reader, stream) };
+      return { status, reason, url: url.href, headers: received, body: content(), close, ...switched };
     },
 
     close() {

@@ -22,6 +22,7 @@ export interface ResponseHead extends Head {
   readonly reason: string;
 }
 
+export const SWITCHING_PROTOCOLS = 101;
 const MAX_HEAD_BYTES = 32_768;
 export const MAX_FIELDS = 128;
 
@@ -110,13 +111,6 @@ function refuseLongTarget(error: unknown): never {
   throw new LichenError(error.code, error.message, { details: { isLongTarget: true } });
 }
 
-/** The status and reason for a request whose reading failed. Undefined if the fault is the connection's. */
-export function refusalFor(error: unknown): [status: number, reason: string] | undefined {
-  if (!isLichenError(error, "protocol-violation", "limit-exceeded", "unsupported") || error.details.alert)
-    return undefined;
-  return error.details.isLongTarget ? [414, "URI Too Long"] : [400, "Bad Request"];
-}
-
 /** Null if the stream ends cleanly instead. */
 export async function readRequestHead(reader: StreamReader): Promise<RequestHead | null> {
   if (!(await awaitMessage(reader))) return null;
@@ -168,4 +162,14 @@ export function writeRequestHead({ method, target, version, fields }: RequestHea
 
 export function writeResponseHead({ version, status, reason, fields }: ResponseHead): Uint8Array {
   return writeHead(`HTTP/${version} ${status} ${reason}`, STATUS_LINE, fields);
+}
+
+/** By name in lower case. Repeats are joined with ", ", but those of Set-Cookie with a line feed. */
+export function mapOf(fields: readonly Field[]): Map<string, string> {
+  const headers = new Map<string, string>();
+  for (const [given, value] of fields) {
+    const name = given.toLowerCase();
+    headers.set(name, headers.has(name) ? headers.get(name) + (name === "set-cookie" ? "\n" : ", ") + value : value);
+  }
+  return headers;
 }

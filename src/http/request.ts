@@ -1,16 +1,18 @@
 // What the client sends for a request, and how a redirect changes it.
 import { LichenError } from "../base/errors.ts";
 import type { Content } from "../base/streams.ts";
+import { parseUrl, percentEncode, type Url } from "../net/url.ts";
 import { declaredFraming, type Framing } from "./body.ts";
-import { proxyFields } from "./connections.ts";
+import type { Route } from "./connections.ts";
 import { type Field, type ResponseHead, valuesOf, writeRequestHead } from "./head.ts";
-import { parseUrl, percentEncode, type Url } from "./url.ts";
 
 export interface Request {
   readonly url: Url;
   readonly method: string;
   readonly fields: readonly Field[];
   readonly body: Content | undefined;
+  /** The protocol that it asks to switch to. */
+  readonly upgrade?: string;
 }
 
 /** Any header can hold a credential, so only those known not to follow a redirect to another origin. */
@@ -25,8 +27,8 @@ export function canResend({ body }: Request): boolean {
 }
 
 export function encodeRequest(
-  { url, method, fields: given, body }: Request,
-  proxy: Url | undefined,
+  { url, method, fields: given, body, upgrade }: Request,
+  { proxy, needsTunnel }: Route,
   encodings: string,
 ): { head: Uint8Array; framing: Framing } {
   const fields = [...given];
@@ -42,6 +44,8 @@ export function encodeRequest(
     throw new LichenError("invalid-argument", "Put the proxy's credentials in its URL, not in a header.");
   }
   if (!has("Host")) fields.unshift(["Host", url.authority]);
+  supply("Upgrade", upgrade);
+  supply("Connection", upgrade && "Upgrade");
   supply("User-Agent", "Lichen");
   // §14.1.2: a range counts the bytes of the coded content.
   supply("Accept-Encoding", (!has("Range") && encodings) || "identity");
@@ -51,8 +55,8 @@ export function encodeRequest(
   else if (body && !has("Content-Length")) supply("Transfer-Encoding", "chunked");
 
   // Inside a tunnel the request goes to the server itself, which must not see the proxy's credentials.
-  const toProxy = proxy && url.scheme === "http";
-  if (toProxy) fields.push(...proxyFields(proxy));
+  const toProxy = proxy && !needsTunnel;
+  if (toProxy) supply("Proxy-Authorization", proxy.authorization);
   const head = { method, target: toProxy ? url.href : url.target, version: "1.1", fields } as const;
   return { head: writeRequestHead(head), framing: declaredFraming(head) ?? 0 };
 }

@@ -4,15 +4,16 @@ import { createCanceller } from "../base/cancel.ts";
 import { ignoreError, messageOf } from "../base/errors.ts";
 import type { SerialAddress } from "../base/serial.ts";
 import { closedError, type Duplex } from "../base/streams.ts";
-import { sleep } from "../base/wait.ts";
 import type { Connection } from "../hal/network.ts";
+import { acceptEach } from "../net/serve.ts";
+import { sleep } from "../net/timers.ts";
 import type { ProxyPlatform } from "./session.ts";
 import type { Tunnel } from "./tunnel.ts";
 
 /** Between two connections of a serial line, so that a server that is down is not hammered. */
 const PAUSE_MS = 1000;
 
-export interface Entrance {
+export interface OpenEntrance {
   /** With the port that the system chose. */
   readonly address?: Address;
   /** Resolves once no more clients will come. */
@@ -29,14 +30,13 @@ export interface Doorman {
   onError(message: string): void;
 }
 
-async function listenOn({ network }: ProxyPlatform, at: Address, doorman: Doorman): Promise<Entrance> {
+async function listenOn({ network }: ProxyPlatform, at: Address, doorman: Doorman): Promise<OpenEntrance> {
   const listener = await network.listen(at);
-  async function acceptAll(): Promise<void> {
-    for (let connection; (connection = await listener.accept());) void doorman.serve(connection);
-  }
   return {
     address: listener.address,
-    finished: acceptAll().catch((error) => doorman.onError(messageOf(error))),
+    finished: acceptEach(listener, (connection) => void doorman.serve(connection)).catch((error) =>
+      doorman.onError(messageOf(error)),
+    ),
     close: () => listener.close(),
   };
 }
@@ -82,7 +82,11 @@ class SharedLine {
 }
 
 /** The port stays open, since closing it would drop DTR. If it is unplugged, it is opened again when it is back. */
-async function attendLine({ serial, clock }: ProxyPlatform, at: SerialAddress, doorman: Doorman): Promise<Entrance> {
+async function attendLine(
+  { serial, clock }: ProxyPlatform,
+  at: SerialAddress,
+  doorman: Doorman,
+): Promise<OpenEntrance> {
   const { signal, abort } = createCanceller();
   let line: SharedLine | undefined = new SharedLine(await serial.open(at.path, at));
   let isServing = false;
@@ -120,7 +124,7 @@ export async function openEntrance(
   platform: ProxyPlatform,
   at: Tunnel["in"]["at"],
   doorman: Doorman,
-): Promise<Entrance> {
+): Promise<OpenEntrance> {
   if ("read" in at) return { finished: doorman.serve(at), close: async () => {} };
   return "path" in at ? attendLine(platform, at, doorman) : listenOn(platform, at, doorman);
 }

@@ -1,7 +1,5 @@
 // HTTP/1.1 through the proxy. Requests and responses flow independently, so pipelining and 100-continue just work.
-import { concatBytes } from "../base/bytes.ts";
 import { ignoreError, LichenError } from "../base/errors.ts";
-import { encodeLatin1 } from "../base/text.ts";
 import { defer, type Deferred } from "../base/wait.ts";
 import { declaredFraming, type Framing, readBody, requestFraming, responseFraming, writeBody } from "../http/body.ts";
 import {
@@ -11,33 +9,24 @@ import {
   keepsAlive,
   readRequestHead,
   readResponseHead,
-  refusalFor,
   type RequestHead,
   type ResponseHead,
+  SWITCHING_PROTOCOLS,
   violation,
   writeRequestHead,
   writeResponseHead,
 } from "../http/head.ts";
+import { errorResponse, refusalFor } from "../http/statuses.ts";
 import { asksForWebSocket, checkTarget, cleanTrailers, type Client, rewriteRequest } from "./http-rewrite.ts";
 import { copy, discardRest, type Side } from "./relay.ts";
 import type { HttpRewriting } from "./tunnel.ts";
 
 const MAX_PIPELINED = 32;
-const SWITCHING_PROTOCOLS = 101;
 
 interface Pending {
   readonly head: RequestHead;
   /** Whether the protocol was switched. */
   readonly answered: Deferred<boolean>;
-}
-
-export function errorResponse(status: number, reason: string): Uint8Array {
-  const fields: Field[] = [
-    ["Content-Type", "text/plain"],
-    ["Content-Length", String(reason.length + 1)],
-    ["Connection", "close"],
-  ];
-  return concatBytes(writeResponseHead({ version: "1.1", status, reason, fields }), encodeLatin1(`${reason}\n`));
 }
 
 /** Chunks are framed anew, so the next hop cannot read them differently. */
@@ -136,13 +125,13 @@ export class HttpRelay {
       const framing = responseFraming(head, request.method);
       return { head: withOneLength(framing === 0 ? withoutCoding(head) : head), framing };
     } catch (error) {
-      if (this.pending.length > 0) await this.refuse(502, "Bad Gateway").catch(ignoreError);
+      if (this.pending.length > 0) await this.refuse(502).catch(ignoreError);
       throw error;
     }
   }
 
-  private async refuse(status: number, reason: string): Promise<void> {
-    await this.client.write(errorResponse(status, reason));
+  private async refuse(status: number): Promise<void> {
+    await this.client.write(errorResponse(status));
     await this.client.end();
   }
 
@@ -158,7 +147,7 @@ export class HttpRelay {
       const refusal = refusalFor(error);
       if (!refusal) throw error;
       await Promise.all(this.pending.map(({ answered }) => answered.promise));
-      if (!this.hasServerEnded) await this.refuse(...refusal);
+      if (!this.hasServerEnded) await this.refuse(refusal);
       throw error;
     }
   }

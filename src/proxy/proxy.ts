@@ -2,13 +2,14 @@ import type { Address } from "../base/address.ts";
 import { ignoreError, LichenError, messageOf } from "../base/errors.ts";
 import { refuseStrayOptions } from "../base/options.ts";
 import { MINUTE, SECOND } from "../base/time.ts";
-import { createMutex, defer, withDeadline } from "../base/wait.ts";
+import { createMutex, defer } from "../base/wait.ts";
 import type { Connection } from "../hal/network.ts";
+import { withDeadline } from "../net/timers.ts";
 import { checkClientOptions, MISPLACED_BESIDE_TLS } from "../tls/option-checks.ts";
 import { resolvePolicy } from "../tls/policy.ts";
 import { createTlsServer } from "../tls/server.ts";
 import { createMemorySessionStore } from "../tls/session-stores.ts";
-import { type Entrance, openEntrance } from "./entrances.ts";
+import { type OpenEntrance, openEntrance } from "./entrances.ts";
 import type { ProxyEvents } from "./events.ts";
 import { type ProxyPlatform, type Route, Session } from "./session.ts";
 import { checkTunnel, describePlace, type Tunnel } from "./tunnel.ts";
@@ -35,7 +36,7 @@ export interface TlsProxy {
 
 interface Door {
   routes: readonly Route[];
-  entrance?: Entrance;
+  entrance?: OpenEntrance;
 }
 
 function routesByPlace(platform: ProxyPlatform, tunnels: readonly Tunnel[]): Map<string, Route[]> {

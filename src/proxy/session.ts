@@ -3,16 +3,18 @@ import { formatAddress } from "../base/address.ts";
 import { type CancelSignal, createCanceller } from "../base/cancel.ts";
 import { ignoreError, isLichenError, LichenError, messageOf } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
-import { withDeadline } from "../base/wait.ts";
 import type { Connection } from "../hal/network.ts";
 import type { Platform } from "../hal/platform.ts";
+import { errorResponse } from "../http/statuses.ts";
+import { dial } from "../net/dial.ts";
+import { Progress } from "../net/progress.ts";
+import { type Alarm, withDeadline } from "../net/timers.ts";
 import { connectTls } from "../tls/client.ts";
 import type { SessionStore, TlsPlatform } from "../tls/options.ts";
 import { peekServerName } from "../tls/peek.ts";
 import { createTlsServer, type TlsServer } from "../tls/server.ts";
 import type { ProxyEvents } from "./events.ts";
-import { errorResponse, HttpRelay } from "./http.ts";
-import { IdleWatch } from "./idle.ts";
+import { HttpRelay } from "./http.ts";
 import { bothDirections, copy, discardRest, runDirection, Side } from "./relay.ts";
 import { askServerForTls, awaitClientTls, readReply, relayReplies, type Reply, sendReply } from "./smtp.ts";
 import { chooseByName, describePlace, isHttp, type Tunnel, usesTls } from "./tunnel.ts";
@@ -42,12 +44,12 @@ export class Session {
   private readonly incoming: Connection;
   private readonly peer: string;
   private readonly canceller = createCanceller();
-  private readonly idle: IdleWatch;
+  private readonly progress: Progress;
+  private idle?: Alarm;
   private tunnel?: Tunnel;
   private client?: Side;
   private server?: Side;
   private heldPort?: string;
-  private isLingering = false;
   /** Why the proxy itself ended the connection. */
   private verdict?: LichenError | "finished";
 
@@ -55,20 +57,14 @@ export class Session {
     this.around = around;
     this.incoming = incoming;
     this.peer = incoming.remote ? formatAddress(incoming.remote) : place;
-    this.idle = new IdleWatch(around.platform.clock, () =>
-      this.abort(
-        this.isLingering
-          ? "finished"
-          : new LichenError("timeout", `Nothing passed for ${around.idleTimeoutMs / 1000} s.`),
-      ),
-    );
+    this.progress = new Progress(around.platform.clock, around.idleTimeoutMs);
   }
 
   /** It never rejects, so one connection cannot take others down. */
   async run(routes: readonly Route[]): Promise<void> {
-    const { platform, onAccess, onMessage } = this.around;
+    const { platform, idleTimeoutMs, onAccess, onMessage } = this.around;
     const started = platform.clock.monotonic();
-    this.idle.restart(this.around.idleTimeoutMs);
+    this.endWhenIdle(idleTimeoutMs, () => new LichenError("timeout", `Nothing passed for ${idleTimeoutMs / 1000} s.`));
     const failure = await this.serve(routes).then(ignoreError, (error: unknown) => this.verdict ?? error);
     this.abort("finished");
     if (this.heldPort !== undefined) {
@@ -91,18 +87,23 @@ export class Session {
 
   abort(verdict: LichenError | "finished"): void {
     this.verdict ??= verdict;
-    this.idle.restart(Infinity);
+    this.idle?.clear();
     this.canceller.abort(verdict);
     for (const stream of [this.client ?? this.incoming, this.server]) void stream?.close();
   }
 
+  private endWhenIdle(timeoutMs: number, verdict: () => LichenError | "finished"): void {
+    this.idle?.clear();
+    this.progress.timeoutMs = timeoutMs;
+    if (!this.verdict) this.idle = this.progress.onStall(() => this.abort(verdict()));
+  }
+
   private linger(): void {
-    this.isLingering = true;
-    if (!this.verdict) this.idle.restart(LINGER_MS);
+    this.endWhenIdle(LINGER_MS, () => "finished");
   }
 
   private sideOf(transport: Connection, isSerial: boolean): Side {
-    const side = new Side(transport, () => this.idle.touch());
+    const side = new Side(transport, () => this.progress.note());
     if (isSerial) side.onEnd = () => this.linger();
     return side;
   }
@@ -139,7 +140,7 @@ export class Session {
 
   private async openTransport({ at }: Tunnel["out"], signal: CancelSignal): Promise<Connection> {
     const { platform, busyPorts } = this.around;
-    if (!("path" in at)) return platform.network.connect(at, { signal, timeoutMs: Infinity });
+    if (!("path" in at)) return dial(platform, at, { signal, timeoutMs: Infinity });
     if (busyPorts.has(at.path))
       throw new LichenError("address-in-use", `Another client is using ${describePlace(at)}.`);
     busyPorts.add((this.heldPort = at.path));
@@ -165,7 +166,7 @@ export class Session {
   /** Tells the client in its own protocol, and reads on for a moment so that closing does not destroy the answer. */
   private async apologize({ in: inward, out }: Tunnel, client: Side): Promise<void> {
     const protocols = [inward.protocol, out.protocol];
-    if (protocols.some(isHttp)) await client.write(errorResponse(502, "Bad Gateway"));
+    if (protocols.some(isHttp)) await client.write(errorResponse(502));
     else if (protocols.includes("SMTPE")) await sendReply(client, { code: "421", lines: ["Service not available"] });
     else return;
     await client.end();

@@ -2,11 +2,10 @@
 import { LichenError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 import type { Allowance } from "../crypto/allowance.ts";
-import type { CryptoPlatform, HashAlgorithm } from "../crypto/hashes.ts";
-import type { SignatureAlgorithm } from "../crypto/signature-algorithm.ts";
+import type { CryptoPlatform, HashAlgorithm } from "../crypto/hashes/hashes.ts";
+import type { SignatureAlgorithm } from "../crypto/signatures/signature-algorithm.ts";
 import type { CipherDirection } from "../hal/native-crypto.ts";
 import type { KeyExchange } from "./transport/exchanges.ts";
-import type { Protection } from "./transport/protection.ts";
 
 export interface SshSignature {
   readonly name: string;
@@ -25,6 +24,25 @@ export interface Keying {
   readonly direction: CipherDirection;
   readonly mac: SshMac | undefined;
   derive(what: "iv" | "key" | "mac", size: number): Uint8Array;
+}
+
+/** One direction under one set of keys. */
+export interface Protection {
+  readonly blockSize: number;
+  readonly tagSize: number;
+  /** Whether the length field counts towards whole blocks. */
+  readonly padsLength: boolean;
+  /** How much must be read to learn a packet's length. */
+  readonly headSize: number;
+  /** CBC with an encrypted length: when a packet is refused must not depend on that length (CVE-2008-5161). */
+  readonly leaksLength?: boolean;
+  /** `open` keeps no view of its input, so the same buffer can bring it every packet. */
+  readonly copiesInput?: boolean;
+  /** In place. `packet` ends with room for the tag. */
+  seal(sequence: number, packet: Uint8Array): void;
+  readLength(sequence: number, head: Uint8Array): number;
+  /** All that follows the length field, or undefined if anything was changed. */
+  open(sequence: number, head: Uint8Array, rest: Uint8Array): Uint8Array | undefined;
 }
 
 export interface SshCipher {

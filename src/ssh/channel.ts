@@ -201,6 +201,11 @@ export class Channel implements Duplex {
   }
 }
 
+/** A channel gives its data a whole packet at a time, so on a slow link this is the earlier sign of progress. */
+export interface ChannelStream extends Duplex {
+  onLongPacket?(listener: () => void): () => void;
+}
+
 /** Only the four methods, as plain functions, so that the result can be spread into another object. */
 export function duplexOf(channel: Channel): Duplex {
   return {

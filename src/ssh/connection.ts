@@ -4,8 +4,8 @@ import { shareOfMemory } from "../base/memory.ts";
 import { quote } from "../base/text.ts";
 import { MINUTE } from "../base/time.ts";
 import { defer, type Deferred } from "../base/wait.ts";
-import type { SecretPlatform } from "../crypto/hashes.ts";
 import type { Platform } from "../hal/platform.ts";
+import { Alarm } from "../net/timers.ts";
 import { Channel, MAX_DATA, type PeerChannel, readPeerChannel } from "./channel.ts";
 import * as numbers from "./numbers.ts";
 import type { CommonOptions } from "./options.ts";
@@ -27,13 +27,12 @@ const TYPES = ["session", "x11", "forwarded-tcpip", "direct-tcpip"];
 const KEEP_ALIVE_TRIES = 3;
 export const MAX_CHANNELS = 10;
 
-type ConnectionPlatform = SecretPlatform & Pick<Platform, "memoryBytes">;
+type ConnectionPlatform = Pick<Platform, "clock" | "memoryBytes">;
 
 export class Connection {
   /** Resolves when the connection is over: with the error, unless either side simply left. */
   readonly closed: Promise<Error | undefined>;
 
-  private readonly platform: ConnectionPlatform;
   private readonly transport: Transport;
   private readonly options: CommonOptions;
   private readonly onOpen: OpenHandler;
@@ -43,10 +42,10 @@ export class Connection {
   private readonly replies: Deferred<Message | undefined>[] = [];
   private deciding = 0;
   private nextId = 0;
-  private stopKeepAlive?: () => void;
+  private readonly keepAliveAlarm: Alarm;
 
   constructor(platform: ConnectionPlatform, transport: Transport, options: CommonOptions, onOpen: OpenHandler) {
-    this.platform = platform;
+    this.keepAliveAlarm = new Alarm(platform.clock);
     this.transport = transport;
     this.options = options;
     this.onOpen = onOpen;
@@ -84,7 +83,7 @@ export class Connection {
     } catch (thrown) {
       const closing = transport.close(thrown);
       const error = transport.failure!;
-      this.stopKeepAlive?.();
+      this.keepAliveAlarm.clear();
       for (const channel of this.channels.values()) channel.fail(error);
       for (const waiting of [...this.opening.values(), ...this.replies]) waiting.reject(error);
       this.channels.clear();
@@ -156,10 +155,10 @@ export class Connection {
   private keepAlive(unanswered: number): void {
     const { transport } = this;
     const { keepAliveMs = MINUTE } = this.options;
-    if (keepAliveMs === Infinity || keepAliveMs <= 0) return;
-    const { received } = transport;
-    this.stopKeepAlive = this.platform.clock.setTimer(keepAliveMs, () => {
-      if (transport.received !== received) return this.keepAlive(0);
+    if (keepAliveMs <= 0) return;
+    const { bytesReceived } = transport;
+    this.keepAliveAlarm.set(keepAliveMs, () => {
+      if (transport.bytesReceived !== bytesReceived) return this.keepAlive(0);
       if (unanswered === KEEP_ALIVE_TRIES) {
         return void transport.close(new LichenError("timeout", "The other side has stopped answering."));
       }

@@ -1,5 +1,6 @@
 export type { SshProfile } from "./algorithms.ts";
 export { connectSsh } from "./client/client.ts";
+export { dialSsh, type DialSshOptions } from "./client/dial.ts";
 export { type Forwarding, forwardPort } from "./client/forwarding.ts";
 export type {
   Challenge,

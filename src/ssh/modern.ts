@@ -1,10 +1,10 @@
-import { aes128Gcm, aes256Gcm } from "../crypto/aead.ts";
-import { aes128Ctr, aes192Ctr, aes256Ctr } from "../crypto/aes.ts";
-import { modp2048, modp3072, modp4096, modp8192 } from "../crypto/dh-groups.ts";
-import { sha256, sha384, sha512 } from "../crypto/hashes.ts";
-import { p256, p384, p521, x25519 } from "../crypto/key-agreement.ts";
-import { x25519MlKem768 } from "../crypto/ml-kem.ts";
-import { signatureAlgorithm } from "../crypto/signature-algorithm.ts";
+import { aes128Gcm, aes256Gcm } from "../crypto/ciphers/aead.ts";
+import { aes128Ctr, aes192Ctr, aes256Ctr } from "../crypto/ciphers/aes.ts";
+import { modp2048, modp3072, modp4096, modp8192 } from "../crypto/exchange/dh-groups.ts";
+import { sha256, sha384, sha512 } from "../crypto/hashes/hashes.ts";
+import { p256, p384, p521, x25519 } from "../crypto/exchange/key-agreement.ts";
+import { x25519MlKem768 } from "../crypto/exchange/ml-kem.ts";
+import { signatureAlgorithm } from "../crypto/signatures/signature-algorithm.ts";
 import type { SshProfile } from "./algorithms.ts";
 import { fixedExchange, groupExchange } from "./transport/exchanges.ts";
 import { chachaCipher, gcmCipher, macCipher } from "./transport/protection.ts";

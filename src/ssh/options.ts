@@ -9,7 +9,7 @@ export interface CommonOptions extends AlgorithmChoices {
   readonly rekeyAfterBytes?: number;
   /** Asks for a sign of life after this much silence, and gives up after three tries. The default is 60 s. */
   readonly keepAliveMs?: number;
-  /** How much a channel may hold unread. The default is 2 MiB with native cryptography, and 256 KiB without. */
+  /** How much a channel may hold unread. The default is from 256 KiB to 2 MiB, by the memory budget. */
   readonly windowBytes?: number;
   /** How many channels may be open when the other side asks for one more. The default is 10. */
   readonly maxChannels?: number;

@@ -1,8 +1,9 @@
 import { LichenError } from "../base/errors.ts";
 import type { Duplex } from "../base/streams.ts";
 import { decodeUtf8Lossy } from "../base/text.ts";
-import { sleep, type WaitOptions } from "../base/wait.ts";
+import type { WaitOptions } from "../base/wait.ts";
 import type { Platform } from "../hal/platform.ts";
+import { sleep } from "../net/timers.ts";
 import type {
   ConditionOptions,
   LoginOptions,
@@ -13,9 +14,9 @@ import type {
   SessionOptions,
   WakeOptions,
 } from "./api.ts";
+import { AttachedTerminal } from "./attached.ts";
 import { type Expected, or, promptRule, type Rule, ruleOf, state, until } from "./conditions.ts";
 import { encodeKey } from "./keys.ts";
-import { Link } from "./link.ts";
 import { isAsking, logIn } from "./login.ts";
 import { Pagers } from "./pagers.ts";
 import { learnPrompt, parsePrompt, type Prompt, type PromptSpec } from "./prompts.ts";
@@ -35,7 +36,7 @@ export function checkCommand(command: string): void {
 
 class ScriptedSession implements Session {
   received = "";
-  private readonly link: Link;
+  private readonly link: AttachedTerminal;
   private readonly options: SessionOptions;
   private readonly newline: string;
   private readonly pagers: Pagers | undefined;
@@ -50,7 +51,13 @@ class ScriptedSession implements Session {
     this.setPrompt(options.prompt);
     this.pagers = options.pagers === false ? undefined : new Pagers(options.pagers ?? []);
     const maxTextLength = checkRange("maxTextLength", options.maxTextLength ?? 2 ** 20, 4096, 2 ** 28);
-    this.link = new Link(clock, stream, new VirtualTerminal(options, "guess"), maxTextLength, options.record);
+    this.link = new AttachedTerminal(
+      clock,
+      stream,
+      new VirtualTerminal(options, "guess"),
+      maxTextLength,
+      options.record,
+    );
   }
 
   get screen(): Screen {

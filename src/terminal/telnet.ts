@@ -5,6 +5,7 @@ import type { Duplex } from "../base/streams.ts";
 import { decodeLatin1, encodeLatin1 } from "../base/text.ts";
 import type { Timers } from "../base/wait.ts";
 import type { Platform } from "../hal/platform.ts";
+import { Alarm } from "../net/timers.ts";
 import { checkRange, DEFAULT_COLUMNS, DEFAULT_ROWS, MAX_SCREEN_SIDE } from "./terminal.ts";
 
 export interface TelnetOptions {
@@ -36,7 +37,6 @@ const escape = (data: string): string => data.replace(/\xff/g, IAC + IAC);
 const subnegotiation = (data: string): string => IAC + SB + escape(data) + IAC + SE;
 
 class Telnet implements TelnetStream {
-  private readonly timers: Timers;
   private readonly stream: Duplex;
   private readonly terminalType: string;
   private readonly windowSize: string;
@@ -50,7 +50,7 @@ class Telnet implements TelnetStream {
   private sentReturn = false;
   private unsentReplyBytes = 0;
   private isSending = true;
-  private stopTimer?: () => void;
+  private readonly keepAlive: Alarm;
 
   constructor(timers: Timers, stream: Duplex, options: TelnetOptions) {
     const { terminalType = "xterm", columns = DEFAULT_COLUMNS, rows = DEFAULT_ROWS, keepAliveMs } = options;
@@ -58,7 +58,7 @@ class Telnet implements TelnetStream {
       throw new LichenError("invalid-argument", "A terminal type is one word of at most 40 ASCII characters.");
     }
     const sides = [checkRange("columns", columns, 2, MAX_SCREEN_SIDE), checkRange("rows", rows, 2, MAX_SCREEN_SIDE)];
-    this.timers = timers;
+    this.keepAlive = new Alarm(timers);
     this.stream = stream;
     this.terminalType = terminalType;
     this.windowSize = String.fromCharCode(...sides.flatMap((side) => [side >> 8, side & 0xff]));
@@ -161,20 +161,20 @@ class Telnet implements TelnetStream {
   }
 
   private async send(data: string): Promise<void> {
-    this.stopTimer?.();
+    this.keepAlive.clear();
     await this.stream.write(encodeLatin1(data));
     this.restartKeepAlive();
   }
 
   private restartKeepAlive(): void {
-    this.stopTimer?.();
+    this.keepAlive.clear();
     if (this.keepAliveMs === undefined || !this.isSending) return;
-    this.stopTimer = this.timers.setTimer(this.keepAliveMs, () => void this.send(IAC + NOP).catch(ignoreError));
+    this.keepAlive.set(this.keepAliveMs, () => void this.send(IAC + NOP).catch(ignoreError));
   }
 
   private stopKeepAlive(): void {
     this.isSending = false;
-    this.stopTimer?.();
+    this.keepAlive.clear();
   }
 }
 

@@ -3,7 +3,7 @@ import { type ErrorCode, isLichenError, LichenError, messageOf } from "../base/e
 import { printable } from "../base/text.ts";
 import type { WaitOptions } from "../base/wait.ts";
 import { type Match, MAX_MATCH_LENGTH, type Present, type Rule, type Test } from "./conditions.ts";
-import type { Link } from "./link.ts";
+import type { AttachedTerminal } from "./attached.ts";
 import { paddingIn, type Pagers, QUIT } from "./pagers.ts";
 import { interruptionIn, likelyPrompt, MAX_PROMPT_LENGTH, type Prompt } from "./prompts.ts";
 import type { Screen } from "./terminal.ts";
@@ -47,7 +47,7 @@ const DETECTION_QUIET_MS = 250;
 export class Wait implements Present {
   readonly screen: Screen;
   isTimeUp = false;
-  private readonly link: Link;
+  private readonly link: AttachedTerminal;
   private readonly settings: WaitSettings;
   private readonly rule: Rule;
   private readonly test: Test;
@@ -58,7 +58,7 @@ export class Wait implements Present {
   private truncated = false;
   private expectsPrompt = false;
 
-  constructor(link: Link, rule: Rule, settings: WaitSettings) {
+  constructor(link: AttachedTerminal, rule: Rule, settings: WaitSettings) {
     this.link = link;
     this.screen = link.terminal;
     this.settings = settings;

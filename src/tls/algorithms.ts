@@ -1,13 +1,13 @@
 // The values that a profile lists. The handshakes know only these shapes, so a bundle holds only what its profile names.
 import type { Reader } from "../base/reader.ts";
 import type { StreamReader } from "../base/stream-reader.ts";
-import type { AeadAlgorithm } from "../crypto/aead.ts";
+import type { AeadAlgorithm } from "../crypto/ciphers/aead.ts";
 import type { Allowance } from "../crypto/allowance.ts";
-import type { HashAlgorithm, SecretPlatform } from "../crypto/hashes.ts";
-import type { KeyAgreement } from "../crypto/key-agreement.ts";
-import type { PrivateKey } from "../crypto/private-key.ts";
-import type { PublicKey } from "../crypto/public-key.ts";
-import type { SignatureAlgorithm, Signed } from "../crypto/signature.ts";
+import type { HashAlgorithm, SecretPlatform } from "../crypto/hashes/hashes.ts";
+import type { KeyAgreement } from "../crypto/exchange/key-agreement.ts";
+import type { PrivateKey } from "../crypto/keys/private-key.ts";
+import type { PublicKey } from "../crypto/keys/public-key.ts";
+import type { SignatureAlgorithm, Signed } from "../crypto/signatures/signature.ts";
 import type { ClientHello } from "./hello.ts";
 import type { RecordCipher } from "./records.ts";
 

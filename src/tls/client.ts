@@ -1,13 +1,16 @@
 import { isLichenError, LichenError } from "../base/errors.ts";
 import type { Duplex } from "../base/streams.ts";
 import { decodeLatin1 } from "../base/text.ts";
+import { MINUTE } from "../base/time.ts";
+import { Progress } from "../net/progress.ts";
 import type { DownloadTls } from "../x509/options.ts";
 import { fatal, illegal } from "./alerts.ts";
 import type { Suite, Version } from "./algorithms.ts";
 import { Channel } from "./channel.ts";
 import { type ClientHandshake, makeOffer, type Offer } from "./client-offer.ts";
 import { establish } from "./connection.ts";
-import type { Earlier, Established, RunHandshake } from "./handshake.ts";
+import type { Established } from "./established.ts";
+import type { Earlier, RunHandshake } from "./handshake.ts";
 import { DOWNGRADE_SENTINEL, encodeClientHello, readExtension, readServerHello, type ServerHello } from "./hello.ts";
 import { checkClientOptions } from "./option-checks.ts";
 import type { TlsClientOptions, TlsConnection, TlsPlatform } from "./options.ts";
@@ -111,14 +114,14 @@ export async function connectTls(
     await transport.close();
     throw error;
   }
-  const channel = new Channel(transport, "client");
-  const trust = { ...options.trust, https: options.trust?.https ?? httpsDownloads };
+  // A server's time is bounded by the size of its messages, so here only silence counts, also while a CRL is fetched.
+  const progress = new Progress(platform.clock, options.timeoutMs ?? MINUTE);
+  const channel = new Channel(progress.observe(transport), "client");
+  const trust = { ...options.trust, https: options.trust?.https ?? httpsDownloads, onDownload: () => progress.note() };
   const runHandshake: RunHandshake = (signal, earlier) =>
     runClient({ platform, options: { ...options, trust }, policy, channel, signal }, earlier);
-  return establish(
-    { clock: platform.clock, channel, options, runHandshake, mayRenegotiate: policy.toleratesOldPeers === true },
-    options,
-  );
+  const mayRenegotiate = policy.toleratesOldPeers === true;
+  return establish({ clock: platform.clock, progress, channel, options, runHandshake, mayRenegotiate }, options);
 }
 
 /**

@@ -1,10 +1,13 @@
 // A TLS connection once its handshake is over: data, closing, and the messages that may still arrive.
 import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
 import { CHUNK_SIZE, closedError } from "../base/streams.ts";
-import { createMutex, type Timers, type WaitOptions, withDeadline } from "../base/wait.ts";
+import { createMutex, type Timers, type WaitOptions } from "../base/wait.ts";
+import type { Progress } from "../net/progress.ts";
+import { withDeadline } from "../net/timers.ts";
 import { classifyFailure, fatal, LEVEL } from "./alerts.ts";
 import { type Channel, type Message, unexpected } from "./channel.ts";
-import type { Earlier, Established, RunHandshake } from "./handshake.ts";
+import type { Established } from "./established.ts";
+import type { Earlier, RunHandshake } from "./handshake.ts";
 import type { ClientCertificates, CommonOptions, TlsConnection, TlsInfo } from "./options.ts";
 import { Transcript } from "./transcript.ts";
 import { MESSAGE, RECORD, SSL30 } from "./wire.ts";
@@ -14,6 +17,8 @@ const ALERT_TIMEOUT_MS = 1000;
 
 interface Parts {
   readonly clock: Timers;
+  /** A client's. A server gives a handshake a deadline, so that one byte now and then cannot hold a place. */
+  readonly progress?: Progress;
   readonly channel: Channel;
   readonly options: CommonOptions;
   readonly mayRenegotiate: boolean;
@@ -33,9 +38,15 @@ async function abort({ clock, channel }: Parts, cause: unknown): Promise<unknown
   return error;
 }
 
-async function shakeHands({ clock, channel }: Parts, wait: WaitOptions, run: RunHandshake): Promise<Established> {
+async function shakeHands(
+  { clock, progress, channel }: Parts,
+  wait: WaitOptions,
+  run: RunHandshake,
+): Promise<Established> {
   const { signal, timeoutMs = HANDSHAKE_TIMEOUT_MS } = wait;
-  const established = await withDeadline(clock, { signal, timeoutMs }, "in the TLS handshake", run);
+  const what = "in the TLS handshake";
+  const established = await (progress?.wait(what, signal, run) ??
+    withDeadline(clock, { signal, timeoutMs }, what, run));
   channel.records.isHandshaking = false;
   channel.transcript = new Transcript();
   return established;

@@ -2,9 +2,9 @@
 import { equalSecrets, toHex } from "../base/bytes.ts";
 import type { CancelSignal } from "../base/cancel.ts";
 import { fatal } from "./alerts.ts";
-import type { Channel, Message } from "./channel.ts";
+import type { Channel } from "./channel.ts";
+import type { Established } from "./established.ts";
 import type { ClientCertificates, CommonOptions, TlsInfo, TlsPlatform } from "./options.ts";
-import type { AnonymousPeer, VerifiedPeer } from "./peer.ts";
 import type { Policy } from "./policy.ts";
 import { MESSAGE } from "./wire.ts";
 
@@ -32,21 +32,6 @@ export interface Binding {
 export interface Earlier {
   readonly info: TlsInfo;
   readonly binding: Binding;
-}
-
-/** Data flows only with one of these, and it cannot be built without the proofs that the checks ran. */
-export interface Established {
-  readonly finished: CheckedFinished;
-  readonly peer: VerifiedPeer | AnonymousPeer;
-  readonly info: Omit<TlsInfo, "peer">;
-  /** Present if the peer can renegotiate securely. */
-  readonly binding?: Binding;
-  readonly tls13?: {
-    /** A ticket or a key update. */
-    receive(message: Message): Promise<void>;
-    /** Queues a key update if one is due. `asksPeer` forces one, and has the peer follow. */
-    updateKeys(asksPeer: boolean): void;
-  };
 }
 
 export type RunHandshake = (

@@ -1,7 +1,8 @@
 export type { HttpClient, HttpRequestOptions, HttpResponse } from "../http/client.ts";
 export type { TlsProfile, VersionName } from "./algorithms.ts";
 export { connectTls, httpsDownloads } from "./client.ts";
-export { createHttpsClient, type HttpsClientOptions, type HttpsTlsOptions } from "./https.ts";
+export { createHttpsClient, type HttpsClientOptions, type HttpsTlsOptions } from "../https/client.ts";
+export { dialTls, type DialTlsOptions } from "./dial.ts";
 export { modern } from "./modern.ts";
 export type {
   ClientCertificates,

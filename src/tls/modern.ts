@@ -1,10 +1,10 @@
 // What is on by default: TLS 1.3 and 1.2, with forward secrecy and authenticated encryption.
-import { aes128Gcm, aes256Gcm, type AeadAlgorithm, chacha20Poly1305 } from "../crypto/aead.ts";
-import { ffdhe2048, ffdhe3072, ffdhe4096, ffdhe6144, ffdhe8192 } from "../crypto/dh-groups.ts";
-import { type HashAlgorithm, sha256, sha384, sha512 } from "../crypto/hashes.ts";
-import * as agreements from "../crypto/key-agreement.ts";
-import { x25519MlKem768 } from "../crypto/ml-kem.ts";
-import { signatureAlgorithm } from "../crypto/signature-algorithm.ts";
+import { aes128Gcm, aes256Gcm, type AeadAlgorithm, chacha20Poly1305 } from "../crypto/ciphers/aead.ts";
+import { ffdhe2048, ffdhe3072, ffdhe4096, ffdhe6144, ffdhe8192 } from "../crypto/exchange/dh-groups.ts";
+import { type HashAlgorithm, sha256, sha384, sha512 } from "../crypto/hashes/hashes.ts";
+import * as agreements from "../crypto/exchange/key-agreement.ts";
+import { x25519MlKem768 } from "../crypto/exchange/ml-kem.ts";
+import { signatureAlgorithm } from "../crypto/signatures/signature-algorithm.ts";
 import type { Bulk, ClassicSuite, Group, ModernSuite, SignatureScheme, TlsProfile } from "./algorithms.ts";
 import { aeadBulk } from "./v12/aead.ts";
 import { dhe, ECDHE } from "./v12/exchanges.ts";

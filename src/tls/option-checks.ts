@@ -1,6 +1,7 @@
 import { LichenError } from "../base/errors.ts";
 import { refuseStrayOptions } from "../base/options.ts";
 import { quote } from "../base/text.ts";
+import type { ProxyChoice } from "../net/proxy-choice.ts";
 import { checkTrust, TRUST_OPTIONS } from "../x509/option-checks.ts";
 import type { CommonOptions, TlsServerOptions } from "./options.ts";
 
@@ -30,4 +31,9 @@ export function forHost<T extends object>(tls: T, host: string): T & { readonly 
     "invalid-argument",
     `"host" is not an option of tls: the certificate must be for ${quote(host)}.`,
   );
+}
+
+/** What a client fetches on the side goes the way that it goes itself. */
+export function withProxy<T extends Pick<CommonOptions, "trust">>(tls: T, proxy: ProxyChoice | undefined): T {
+  return { ...tls, trust: { ...tls.trust, proxy: tls.trust?.proxy ?? proxy } };
 }

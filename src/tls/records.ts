@@ -76,7 +76,9 @@ function notTls(start: Uint8Array): Error {
   // Only the method of a request is repeated, since its target may hold a secret.
   const shown = line?.replace(/^(GET|HEAD|POST|PUT|DELETE|OPTIONS|CONNECT|PASS|AUTH) .*/, "$1 ...");
   const found = shown ? `plain text, ${quote(shown)}. Is it a plain or a STARTTLS port?` : "something else.";
-  return fatal("unexpected_message", `The peer does not speak TLS: it sent ${found}`);
+  return fatal("unexpected_message", `The peer does not speak TLS: it sent ${found}`, "protocol-violation", {
+    isNotTls: true,
+  });
 }
 
 export class Records {

@@ -3,9 +3,9 @@ import { concatBytes, equalBytes, NO_BYTES } from "../base/bytes.ts";
 import { LichenError } from "../base/errors.ts";
 import { decodeLatin1, encodeLatin1 } from "../base/text.ts";
 import { HOUR } from "../base/time.ts";
-import { type Aead, aes256Gcm, createAead } from "../crypto/aead.ts";
-import { type SecretPlatform, sha256 } from "../crypto/hashes.ts";
-import { hkdf } from "../crypto/kdf.ts";
+import { type Aead, aes256Gcm, createAead } from "../crypto/ciphers/aead.ts";
+import { type SecretPlatform, sha256 } from "../crypto/hashes/hashes.ts";
+import { hkdf } from "../crypto/hashes/kdf.ts";
 import type { TlsServerOptions } from "./options.ts";
 import { decodeSession, encodeSession, MAX_SESSION_LIFETIME, type Session } from "./session.ts";
 

@@ -1,7 +1,7 @@
 // Where a client keeps its sessions.
 import { concatBytes, equalBytes, toHex } from "../base/bytes.ts";
 import { encodeUtf8 } from "../base/text.ts";
-import { digest, sha256 } from "../crypto/hashes.ts";
+import { digest, sha256 } from "../crypto/hashes/hashes.ts";
 import { ignoreStorageTrouble } from "../files/errors.ts";
 import { createFolders, readFile, removeIfPresent, writeFile } from "../files/operations.ts";
 import { joinPath } from "../files/paths.ts";

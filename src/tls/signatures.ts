@@ -1,9 +1,9 @@
 // Choosing, making and checking the signatures of a handshake (RFC 8446 §4.2.3, RFC 5246 §4.7).
 import { concatBytes, NO_BYTES } from "../base/bytes.ts";
 import type { Reader } from "../base/reader.ts";
-import type { PrivateKey } from "../crypto/private-key.ts";
-import type { PublicKey } from "../crypto/public-key.ts";
-import { keySuits, type SignatureAlgorithm, type Signed, verifySignature } from "../crypto/signature.ts";
+import type { PrivateKey } from "../crypto/keys/private-key.ts";
+import type { PublicKey } from "../crypto/keys/public-key.ts";
+import { keySuits, type SignatureAlgorithm, type Signed, verifySignature } from "../crypto/signatures/signature.ts";
 import type { Credential } from "../x509/credential.ts";
 import { allowsKeyUsage } from "../x509/profile.ts";
 import { fatal, illegal, withPeerValue } from "./alerts.ts";

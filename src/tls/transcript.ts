@@ -1,5 +1,5 @@
 import { joinBytes } from "../base/bytes.ts";
-import { createHasher, type CryptoPlatform, digest, type HashAlgorithm } from "../crypto/hashes.ts";
+import { createHasher, type CryptoPlatform, digest, type HashAlgorithm } from "../crypto/hashes/hashes.ts";
 import type { Hasher } from "../hal/native-crypto.ts";
 
 /** The handshake's messages so far. They are kept whole, because the hash is chosen late, and some signatures need them. */

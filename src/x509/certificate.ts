@@ -2,9 +2,9 @@ import * as tags from "../asn1/tags.ts";
 import { DerReader, readSequence } from "../asn1/der-reader.ts";
 import { equalBytes, toHex } from "../base/bytes.ts";
 import { isLichenError } from "../base/errors.ts";
-import { samePublicKey } from "../crypto/encoding.ts";
-import { digest, sha256 } from "../crypto/hashes.ts";
-import { parsePublicKey, type PublicKey } from "../crypto/public-key.ts";
+import { samePublicKey } from "../crypto/signatures/encoding.ts";
+import { digest, sha256 } from "../crypto/hashes/hashes.ts";
+import { parsePublicKey, type PublicKey } from "../crypto/keys/public-key.ts";
 import {
   type Extension,
   type ExtensionFaults,

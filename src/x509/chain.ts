@@ -1,8 +1,8 @@
 // Putting a key and loose certificates together.
 import { equalBytes } from "../base/bytes.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
-import { samePublicKey } from "../crypto/encoding.ts";
-import type { PrivateKey } from "../crypto/private-key.ts";
+import { samePublicKey } from "../crypto/signatures/encoding.ts";
+import type { PrivateKey } from "../crypto/keys/private-key.ts";
 import { type Certificate, nameOf } from "./certificate.ts";
 import type { Credential } from "./credential.ts";
 

@@ -1,4 +1,4 @@
-import type { PrivateKey } from "../crypto/private-key.ts";
+import type { PrivateKey } from "../crypto/keys/private-key.ts";
 import type { Certificate } from "./certificate.ts";
 
 /** A certificate with its private key: what it takes to be somebody. */

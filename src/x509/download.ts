@@ -3,10 +3,9 @@ import { throwIfCancelled } from "../base/cancel.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
 import { collect, limitSize } from "../base/streams.ts";
 import { MINUTE, SECOND } from "../base/time.ts";
-import { withDeadline } from "../base/wait.ts";
 import type { Network } from "../hal/network.ts";
 import { createHttpClient, type HttpRequestOptions } from "../http/client.ts";
-import { parseUrl } from "../http/url.ts";
+import { Alarm, withDeadline } from "../net/timers.ts";
 import { type Cache, openCache } from "./cache/cache.ts";
 import type { DownloadTls } from "./options.ts";
 import type { Run } from "./run.ts";
@@ -58,30 +57,33 @@ export async function download<T>(
   { maxBytes, timeoutMs = LARGE_DOWNLOAD_MS, ...request }: Request & Bounds,
   consume: (body: AsyncIterable<Uint8Array>, headers: Downloaded["headers"]) => Promise<T>,
 ): Promise<T> {
-  const { offline, proxy, https, signal, fetchTimeoutMs = STALL_MS } = run.options;
+  const { offline, proxy, https, signal, onDownload, fetchTimeoutMs = STALL_MS } = run.options;
   if (offline) throw new LichenError("unavailable", "Nothing current is cached, and this check is offline.");
   if (++run.downloads > MAX_DOWNLOADS) {
     throw new LichenError("limit-exceeded", `A validation makes at most ${MAX_DOWNLOADS} downloads.`);
   }
   const client = createHttpClient(run.platform, {
-    proxy: typeof proxy === "function" ? proxy(parseUrl(url).host) : proxy,
+    proxy,
     maxRedirects: MAX_REDIRECTS,
-    secure: (transport, host, stop) => (https ?? refuseHttps)(run.platform, transport, { host, signal: stop }),
+    secure: (transport, host, wait) => (https ?? refuseHttps)(run.platform, transport, { ...wait, host }),
   });
   // Closing the client at the deadline fails the read, so `consume` is never left running.
   let isLate = false;
-  const stopTimer = run.platform.clock.setTimer(timeoutMs, () => {
+  const deadline = new Alarm(run.platform.clock).set(timeoutMs, () => {
     isLate = true;
     void client.close();
   });
   try {
     const { status, headers, body } = await client.request(url, { ...request, signal, timeoutMs: fetchTimeoutMs });
     if (status !== 200) throw new LichenError("refused-by-peer", `The server answered with HTTP status ${status}.`);
-    return await consume(limitSize(body, maxBytes, "The download"), headers);
+    async function* noted(): AsyncGenerator<Uint8Array, void> {
+      for await (const chunk of limitSize(body, maxBytes, "The download")) yield (onDownload?.(), chunk);
+    }
+    return await consume(noted(), headers);
   } catch (error) {
     throw isLate ? new LichenError("timeout", `The download took more than ${timeoutMs / SECOND} s.`) : error;
   } finally {
-    stopTimer();
+    deadline.clear();
     await client.close();
   }
 }

@@ -1,9 +1,9 @@
 import type { DerReader } from "../asn1/der-reader.ts";
 import * as tags from "../asn1/tags.ts";
+import { normalizeMailbox } from "../base/idna.ts";
 import { formatIp } from "../base/ip.ts";
 import { decodeLatin1, printable } from "../base/text.ts";
-import { normalizeUri } from "../http/url.ts";
-import { normalizeMailbox } from "./identity.ts";
+import { normalizeUri } from "../net/url.ts";
 import { Name } from "./name.ts";
 
 /** RFC 5280 §4.2.1.6. */

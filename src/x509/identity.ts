@@ -1,6 +1,6 @@
 // Whether a certificate is for a host or a mailbox.
 import { equalBytes } from "../base/bytes.ts";
-import { toAsciiHost } from "../base/idna.ts";
+import { normalizeMailbox, toAsciiHost } from "../base/idna.ts";
 import { parseIp } from "../base/ip.ts";
 import { isAscii } from "../base/text.ts";
 import type { Certificate } from "./certificate.ts";
@@ -24,12 +24,6 @@ export function matchesHost(certificate: Certificate, host: string): boolean {
   return certificate.profile.altNames.some(({ type, value }) =>
     address ? type === "ip" && equalBytes(value, address) : type === "dns" && matchesHostPattern(value, name),
   );
-}
-
-/** RFC 5280 §7.5: the local part is compared exactly, and the domain in any letter case. */
-export function normalizeMailbox(address: string): string {
-  const domainStart = address.lastIndexOf("@") + 1;
-  return address.slice(0, domainStart) + toAsciiHost(address.slice(domainStart));
 }
 
 export function matchesEmail(certificate: Certificate, address: string): boolean {

@@ -1,7 +1,9 @@
 import type { CancelSignal } from "../base/cancel.ts";
 import type { Content, Duplex } from "../base/streams.ts";
+import type { WaitOptions } from "../base/wait.ts";
 import type { Allowance } from "../crypto/allowance.ts";
 import type { Platform } from "../hal/platform.ts";
+import type { ProxyChoice } from "../net/proxy-choice.ts";
 import type { Certificate } from "./certificate.ts";
 import type { KeyUsage } from "./profile.ts";
 import type { ValidationResult } from "./result.ts";
@@ -39,7 +41,7 @@ export type CrlInput = Uint8Array | (() => Content);
 export type DownloadTls = (
   platform: ValidationPlatform,
   transport: Duplex,
-  options: { readonly host: string; readonly signal?: CancelSignal },
+  options: WaitOptions & { readonly host: string },
 ) => Promise<Duplex>;
 
 /** Whom to trust, and how hard to look. They mean the same wherever a certificate is validated. */
@@ -89,8 +91,10 @@ export interface TrustOptions {
   readonly offline?: boolean;
   /** Download a missing intermediate. The default is true, unless the purpose is "client". */
   readonly fetchIssuers?: boolean;
-  /** An HTTP proxy's URL, or a function that chooses one for a host. */
-  readonly proxy?: string | ((host: string) => string | undefined);
+  /** @internal Called as downloads move, for a handshake that waits on them. */
+  readonly onDownload?: () => void;
+  /** For downloads. Within a client that has a `proxy`, the default is that one. */
+  readonly proxy?: ProxyChoice;
   /** `httpsDownloads`, from `lichen/tls`, reaches https addresses too. A TLS client has it by default. */
   readonly https?: DownloadTls;
   /** How long a download may stall. The default is 10 s. */

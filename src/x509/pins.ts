@@ -1,6 +1,6 @@
 import { toHex } from "../base/bytes.ts";
 import { LichenError } from "../base/errors.ts";
-import { digest, sha256 } from "../crypto/hashes.ts";
+import { digest, sha256 } from "../crypto/hashes/hashes.ts";
 import { Certificate } from "./certificate.ts";
 import type { Pin } from "./options.ts";
 import { checkDistrust, checkKey, problemWith } from "./path/checks.ts";

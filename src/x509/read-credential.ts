@@ -1,6 +1,6 @@
 import { LichenError } from "../base/errors.ts";
-import type { SecretPlatform } from "../crypto/hashes.ts";
-import { type ReadKeyOptions, readPrivateKey } from "../crypto/key-files.ts";
+import type { SecretPlatform } from "../crypto/hashes/hashes.ts";
+import { type ReadKeyOptions, readPrivateKey } from "../crypto/keys/key-files.ts";
 import { createCredential } from "./chain.ts";
 import type { Credential } from "./credential.ts";
 import { isPkcs12, readPkcs12 } from "./pkcs12/read.ts";
@@ -21,7 +21,7 @@ export async function readCredential(
   if (pfx && options.key === undefined) {
     if (pfx.credentials[0]) return pfx.credentials[0];
     const missing = pfx.keys.length > 0 ? "certificate for its key" : "private key";
-    throw new LichenError("malformed", `The PFX file holds no ${missing}.`);
+    throw new LichenError("malformed", `The PFX file holds no ${missing}.`, { details: { missing } });
   }
   const certificates = pfx?.certificates ?? readCertificates(input);
   return createCredential(await readPrivateKey(platform, options.key ?? input, options), certificates);

@@ -1,10 +1,11 @@
 import { type Address, formatAddress } from "../../src/base/address.ts";
 import { serialSettings } from "../../src/base/serial.ts";
 import { closedError, type Duplex } from "../../src/base/streams.ts";
-import { createMutex, withDeadline } from "../../src/base/wait.ts";
+import { createMutex } from "../../src/base/wait.ts";
 import type { Clock } from "../../src/hal/clock.ts";
 import type { Connection, Network } from "../../src/hal/network.ts";
 import type { Serial } from "../../src/hal/serial.ts";
+import { withDeadline } from "../../src/net/timers.ts";
 import { call, MAX_TRANSFER, request } from "./device.ts";
 
 export function streamOf(handle: number): Duplex {
@@ -40,9 +41,10 @@ export const serial: Serial = {
 interface Socket {
   readonly handle: number;
   readonly remote?: Address;
+  readonly local?: Address;
 }
 
-const connectionOf = ({ handle, remote }: Socket): Connection => ({ ...streamOf(handle), remote });
+const connectionOf = ({ handle, remote, local }: Socket): Connection => ({ ...streamOf(handle), remote, local });
 
 export function createNetwork(clock: Clock): Network {
   return {

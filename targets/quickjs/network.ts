@@ -5,8 +5,9 @@ import { ignoreError, isLichenError, LichenError } from "../../src/base/errors.t
 import { parseIp } from "../../src/base/ip.ts";
 import { closedError } from "../../src/base/streams.ts";
 import { decodeLatin1, printable, quote } from "../../src/base/text.ts";
-import { defer, type Deferred, withDeadline } from "../../src/base/wait.ts";
+import { defer, type Deferred } from "../../src/base/wait.ts";
 import type { Connection, Network } from "../../src/hal/network.ts";
+import { withDeadline } from "../../src/net/timers.ts";
 import { LINK_CODES } from "../posix-errors.ts";
 import { clock } from "./clock.ts";
 import { Descriptor } from "./descriptors.ts";

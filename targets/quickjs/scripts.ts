@@ -1,8 +1,8 @@
 import { onCancel } from "../../src/base/cancel.ts";
 import { readAll } from "../../src/base/streams.ts";
 import { decodeUtf8Lossy } from "../../src/base/text.ts";
-import { sleep } from "../../src/base/wait.ts";
 import type { ScriptOptions, ScriptResult } from "../../src/hal/process.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { MAX_SCRIPT_OUTPUT, STOP_GRACE_MS } from "../scripts.ts";
 import { clock } from "./clock.ts";
 import { Descriptor } from "./descriptors.ts";

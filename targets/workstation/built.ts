@@ -3,9 +3,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { packageFolder } from "../../emulator/program.ts";
 import { quote } from "../../src/base/text.ts";
-import { usageError } from "../../src/cli/arguments.ts";
 import type { Payload } from "../../src/deploy/image-writer.ts";
 import type { Target } from "../../src/deploy/manifest.ts";
+import { usageError } from "../../src/settings/flags.ts";
 
 /** What a device needs to take its next update. */
 export const UPDATER_COMMANDS = ["update", "status", "confirm", "rollback", "start", "doctor"];

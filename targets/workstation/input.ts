@@ -3,7 +3,7 @@ import { DerReader } from "../../src/asn1/der-reader.ts";
 import { StreamReader } from "../../src/base/stream-reader.ts";
 import { collect, sourceOf } from "../../src/base/streams.ts";
 import { quote } from "../../src/base/text.ts";
-import { readInput, streamInput } from "../../src/cli/io.ts";
+import { readInput, streamInput } from "../../src/settings/io.ts";
 import { MAX_IMAGE_BYTES } from "../../src/deploy/image-reader.ts";
 import type { Platform } from "../../src/hal/platform.ts";
 import { unarmorCrls } from "../../src/x509/revocation/crl-armor.ts";

@@ -1,7 +1,7 @@
-import { deflate64 } from "../../src/archive/compression/deflate64.ts";
-import { decoding } from "../../src/archive/compression/common.ts";
-import { inflate64From } from "../../src/archive/compression/inflate.ts";
-import { createPacketCompressor, createPacketDecompressor } from "../../src/archive/compression/zlib.ts";
+import { deflate64 } from "../../src/compression/deflate64.ts";
+import { decoding } from "../../src/compression/common.ts";
+import { inflate64From } from "../../src/compression/inflate.ts";
+import { createPacketCompressor, createPacketDecompressor } from "../../src/compression/zlib.ts";
 import { bunzip2, bzip2, deflate, gunzip, gzip, inflate, unzlib, zlib } from "../../src/archive/index.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
 import { encodeUtf8 } from "../../src/base/text.ts";

@@ -1,4 +1,4 @@
-import { crc32 } from "../../src/archive/compression/checksums.ts";
+import { crc32 } from "../../src/compression/checksums.ts";
 import { createZipWriter, openZip, readZip } from "../../src/archive/index.ts";
 import { pack } from "../../src/archive/zip/format.ts";
 import { decodeText } from "../../src/archive/zip/parse-header.ts";

@@ -3,7 +3,8 @@ import { createDuplexPair } from "../../src/base/pipe.ts";
 import { StreamReader } from "../../src/base/stream-reader.ts";
 import { collect, sourceOf } from "../../src/base/streams.ts";
 import { decodeLatin1, encodeLatin1 } from "../../src/base/text.ts";
-import { createMutex, sleep, withDeadline } from "../../src/base/wait.ts";
+import { createMutex } from "../../src/base/wait.ts";
+import { sleep, withDeadline } from "../../src/net/timers.ts";
 import assert from "../support/assert.js";
 import { inPieces, platform } from "../support/platform.js";
 

@@ -1,7 +1,7 @@
 // The primitives beside what they are built on, or could have been: noble in QuickJS, and node:crypto on Node.
 import * as node from "node:crypto";
 import * as lichen from "lichen/crypto";
-import { parsePublicKey } from "../../src/crypto/public-key.ts";
+import { parsePublicKey } from "../../src/crypto/keys/public-key.ts";
 import { platform } from "lichen/node";
 import { bundle, loadInQuickJs, race } from "./support.js";
 
@@ -117,8 +117,8 @@ async function* onNode() {
 
 export default async function* measure() {
   const verifier = await bundle(`
-    export { verifySignature, parseSignatureAlgorithm } from "../../src/crypto/signature.ts";
-    export * from "../../src/crypto/public-key.ts";
+    export { verifySignature, parseSignatureAlgorithm } from "../../src/crypto/signatures/signature.ts";
+    export * from "../../src/crypto/keys/public-key.ts";
     export { sha1 } from "../../src/crypto/legacy/hashes.ts";
   `);
   yield { name: "what a validator needs, minified", unit: "KB", lichen: verifier.length / 1000, limit: 55 };

@@ -1,7 +1,7 @@
 // The device's side of revocation.bench.js. Each validation starts from bytes, as it would after a restart.
 import { platform } from "#test-target";
 import { encodeUtf8 } from "../../src/base/text.ts";
-import { createHasher, sha256 } from "../../src/crypto/hashes.ts";
+import { createHasher, sha256 } from "../../src/crypto/hashes/hashes.ts";
 import { readFile, streamFile } from "../../src/files/index.ts";
 import { clearCache, readCertificates, validate } from "../../src/x509/index.ts";
 

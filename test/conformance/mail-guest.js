@@ -2,7 +2,7 @@
 import { platform } from "#test-target";
 import { toHex } from "../../src/base/bytes.ts";
 import { encodeUtf8 } from "../../src/base/text.ts";
-import { digest, sha256 } from "../../src/crypto/hashes.ts";
+import { digest, sha256 } from "../../src/crypto/hashes/hashes.ts";
 import { streamFile } from "../../src/files/operations.ts";
 import { parseMessage } from "../../src/mail/mime/parse.ts";
 

@@ -1,9 +1,9 @@
 import { concatBytes, fromHex, joinBytes, toHex } from "../../src/base/bytes.ts";
 import { encodeUtf8 } from "../../src/base/text.ts";
-import { aesEcb, aesWinZipCtr } from "../../src/crypto/aes.ts";
-import { chacha20, poly1305 } from "../../src/crypto/chacha20.ts";
-import { cipherAll } from "../../src/crypto/cipher.ts";
-import { createGcmOpener, createGcmSealer } from "../../src/crypto/gcm-stream.ts";
+import { aesEcb, aesWinZipCtr } from "../../src/crypto/ciphers/aes.ts";
+import { chacha20, poly1305 } from "../../src/crypto/ciphers/chacha20.ts";
+import { cipherAll } from "../../src/crypto/ciphers/cipher.ts";
+import { createGcmOpener, createGcmSealer } from "../../src/crypto/ciphers/gcm-stream.ts";
 import * as crypto from "../../src/crypto/index.ts";
 import * as legacy from "../../src/crypto/legacy/index.ts";
 import assert from "../support/assert.js";

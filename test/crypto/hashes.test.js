@@ -5,7 +5,7 @@ import { encodeUtf8 } from "../../src/base/text.ts";
 import { createHasher, createHmac, digest, hkdf, pbkdf2, sha256, sha384, sha512 } from "../../src/crypto/index.ts";
 import { md5Sha1 } from "../../src/crypto/legacy/hashes.ts";
 import { md4, md5, sha1 } from "../../src/crypto/legacy/index.ts";
-import { pkcs12Kdf } from "../../src/crypto/pkcs12-kdf.ts";
+import { pkcs12Kdf } from "../../src/crypto/hashes/pkcs12-kdf.ts";
 import assert from "../support/assert.js";
 import { fc, holds } from "../support/property.js";
 import { counting, cutAt, describeEachPath } from "./support.js";

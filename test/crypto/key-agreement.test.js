@@ -1,11 +1,11 @@
 import { bigIntToBytes, concatBytes, fromHex, toHex } from "../../src/base/bytes.ts";
-import { ecdhSecret } from "../../src/crypto/curve-secrets.ts";
-import * as curves from "../../src/crypto/curves.ts";
-import { modp2048 } from "../../src/crypto/dh-groups.ts";
-import { customDhGroup } from "../../src/crypto/dh.ts";
+import { ecdhSecret } from "../../src/crypto/math/curve-secrets.ts";
+import * as curves from "../../src/crypto/math/curves.ts";
+import { modp2048 } from "../../src/crypto/exchange/dh-groups.ts";
+import { customDhGroup } from "../../src/crypto/exchange/dh.ts";
 import * as crypto from "../../src/crypto/index.ts";
 import { modp1024 } from "../../src/crypto/legacy/index.ts";
-import { mlKem768 } from "../../src/crypto/ml-kem.ts";
+import { mlKem768 } from "../../src/crypto/exchange/ml-kem.ts";
 import assert from "../support/assert.js";
 import { counting, describeEachPath, flipBit, portable } from "./support.js";
 

@@ -13,7 +13,7 @@ import {
   writePrivateKey,
 } from "../../src/crypto/index.ts";
 import { pbeSha1TripleDes, weakEncryption } from "../../src/crypto/legacy/index.ts";
-import { encryptWithPassword } from "../../src/crypto/password-encryption.ts";
+import { encryptWithPassword } from "../../src/crypto/keys/password-encryption.ts";
 import { readFile } from "../../src/files/index.ts";
 import assert from "../support/assert.js";
 import { platform, useScratchFolder } from "../support/platform.js";

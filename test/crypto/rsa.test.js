@@ -10,11 +10,11 @@ import {
   signatureAlgorithmFor,
   verifySignature,
 } from "../../src/crypto/index.ts";
-import { createPrivateKey } from "../../src/crypto/key-pair.ts";
+import { createPrivateKey } from "../../src/crypto/keys/key-pair.ts";
 import { generateDsaKey, rsa1024, sha1 } from "../../src/crypto/legacy/index.ts";
-import { secretOf } from "../../src/crypto/private-key.ts";
-import { encodeRsaPadding, parseRsaPadding } from "../../src/crypto/rsa-encryption.ts";
-import { mask, rsaPublic } from "../../src/crypto/rsa-verify.ts";
+import { secretOf } from "../../src/crypto/keys/private-key.ts";
+import { encodeRsaPadding, parseRsaPadding } from "../../src/crypto/exchange/rsa-encryption.ts";
+import { mask, rsaPublic } from "../../src/crypto/signatures/rsa-verify.ts";
 import assert from "../support/assert.js";
 import { CIPHERTEXTS } from "./samples.js";
 import { counting, describeEachPath, flipBit, message, portable, samplePrivateKey } from "./support.js";

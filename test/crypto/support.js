@@ -1,7 +1,7 @@
 import { decodeBase64 } from "../../src/base/base64.ts";
 import { encodeUtf8 } from "../../src/base/text.ts";
-import { readPrivateKey } from "../../src/crypto/key-files.ts";
-import { parsePublicKey } from "../../src/crypto/public-key.ts";
+import { readPrivateKey } from "../../src/crypto/keys/key-files.ts";
+import { parsePublicKey } from "../../src/crypto/keys/public-key.ts";
 import { platform } from "../support/platform.js";
 import { MESSAGE, SAMPLES } from "./samples.js";
 

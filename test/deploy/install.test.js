@@ -1,6 +1,6 @@
 import { encodeUtf8, decodeUtf8 } from "../../src/base/text.ts";
 import { deviceStatus, installImage, verifyImage } from "../../src/deploy/index.ts";
-import { readFile, writeFile } from "../../src/files/index.ts";
+import { writeFile } from "../../src/files/index.ts";
 import { addToStore, findInStores, validate } from "../../src/x509/index.ts";
 import assert from "../support/assert.js";
 import { crl, DAY, issue, issueCa, NOW, ocspResponse } from "../x509/support/pki.js";

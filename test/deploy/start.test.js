@@ -1,7 +1,7 @@
 import { createCanceller } from "../../src/base/cancel.ts";
 import { LichenError } from "../../src/base/errors.ts";
 import { encodeUtf8 } from "../../src/base/text.ts";
-import { sleep } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { confirm, deviceStatus, rollBack } from "../../src/deploy/index.ts";
 import { writeFile } from "../../src/files/index.ts";
 import assert from "../support/assert.js";

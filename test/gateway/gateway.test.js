@@ -4,7 +4,7 @@ import { ignoreError } from "../../src/base/errors.ts";
 import { createDuplexPair } from "../../src/base/pipe.ts";
 import { collect, readAll, writeAll } from "../../src/base/streams.ts";
 import { encodeLatin1 } from "../../src/base/text.ts";
-import { sleep } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { parseAllowList } from "../../src/gateway/allow-list.ts";
 import { Channel, DATA } from "../../src/gateway/channels.ts";
 import { crc32c, createFrameDecoder, encodeFrame } from "../../src/gateway/frames.ts";

@@ -1,7 +1,7 @@
 import { toHex } from "../../src/base/bytes.ts";
 import { RELEASE_TIME } from "../../src/base/release.ts";
 import { collect, readAll } from "../../src/base/streams.ts";
-import { sleep } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import assert from "../support/assert.js";
 import { platform } from "../support/platform.js";
 

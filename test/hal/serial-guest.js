@@ -1,7 +1,7 @@
 // What every Serial promises. The far end of the cable echoes, and pulls the plug when it reads "unplug".
 import { StreamReader } from "../../src/base/stream-reader.ts";
 import { decodeLatin1, encodeLatin1 } from "../../src/base/text.ts";
-import { sleep } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import assert from "../support/assert.js";
 import { platform } from "../support/platform.js";
 import { pattern } from "./tcp-suite.js";

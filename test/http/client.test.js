@@ -4,7 +4,7 @@ import { createDuplexPair } from "../../src/base/pipe.ts";
 import { StreamReader } from "../../src/base/stream-reader.ts";
 import { collect } from "../../src/base/streams.ts";
 import { decodeLatin1, encodeLatin1 } from "../../src/base/text.ts";
-import { sleep } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { readBody, requestFraming } from "../../src/http/body.ts";
 import { createHttpClient } from "../../src/http/client.ts";
 import { readRequestHead } from "../../src/http/head.ts";

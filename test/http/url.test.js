@@ -1,4 +1,4 @@
-import { parseUrl } from "../../src/http/url.ts";
+import { parseUrl } from "../../src/net/url.ts";
 import assert from "../support/assert.js";
 import { fc, holds } from "../support/property.js";
 

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import * as nodeZlib from "node:zlib";
-import { deflate } from "../../src/archive/compression/deflate.ts";
-import { gunzip } from "../../src/archive/compression/gunzip.ts";
-import { gzip } from "../../src/archive/compression/gzip.ts";
-import { inflate } from "../../src/archive/compression/inflate.ts";
-import { createPacketCompressor, createPacketDecompressor, unzlib, zlib } from "../../src/archive/compression/zlib.ts";
+import { deflate } from "../../src/compression/deflate.ts";
+import { gunzip } from "../../src/compression/gunzip.ts";
+import { gzip } from "../../src/compression/gzip.ts";
+import { inflate } from "../../src/compression/inflate.ts";
+import { createPacketCompressor, createPacketDecompressor, unzlib, zlib } from "../../src/compression/zlib.ts";
 import { all, logText, noise } from "../archive/samples.js";
 import { inPieces, platform } from "../support/platform.js";
 import { fc, holds, mutationsOf } from "../support/property.js";

@@ -4,13 +4,13 @@ import * as node from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { toHex } from "../../src/base/bytes.ts";
-import { chacha20 } from "../../src/crypto/chacha20.ts";
-import { cipherAll } from "../../src/crypto/cipher.ts";
-import * as groups from "../../src/crypto/dh-groups.ts";
-import { samePublicKey } from "../../src/crypto/encoding.ts";
+import { chacha20 } from "../../src/crypto/ciphers/chacha20.ts";
+import { cipherAll } from "../../src/crypto/ciphers/cipher.ts";
+import * as groups from "../../src/crypto/exchange/dh-groups.ts";
+import { samePublicKey } from "../../src/crypto/signatures/encoding.ts";
 import * as lichen from "../../src/crypto/index.ts";
 import * as legacy from "../../src/crypto/legacy/index.ts";
-import { pkcs12Kdf } from "../../src/crypto/pkcs12-kdf.ts";
+import { pkcs12Kdf } from "../../src/crypto/hashes/pkcs12-kdf.ts";
 import { counting, message, portable as platform } from "../crypto/support.js";
 import { needsPrograms, needsPublicData, runOk, useFolder } from "../support/workstation.js";
 

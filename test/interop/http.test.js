@@ -9,7 +9,7 @@ import * as tls from "node:tls";
 import { createGunzip, gzipSync } from "node:zlib";
 import { StreamReader } from "../../src/base/stream-reader.ts";
 import { collect, writeAll } from "../../src/base/streams.ts";
-import { sleep } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { readBody, requestFraming, writeBody } from "../../src/http/body.ts";
 import { createHttpClient } from "../../src/http/client.ts";
 import { readRequestHead, writeResponseHead } from "../../src/http/head.ts";

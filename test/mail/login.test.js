@@ -7,7 +7,7 @@ import { defer } from "../../src/base/wait.ts";
 import { sha256 } from "../../src/crypto/index.ts";
 import { sha1 } from "../../src/crypto/legacy/index.ts";
 import { connectImap, connectPop3, connectSmtp } from "../../src/mail/index.ts";
-import { Link } from "../../src/mail/link/link.ts";
+import { Link } from "../../src/mail/link/connection.ts";
 import { cramMd5 } from "../../src/mail/link/mechanism.ts";
 import { ntlm } from "../../src/mail/link/ntlm.ts";
 import { scram } from "../../src/mail/link/scram.ts";

@@ -1,5 +1,5 @@
 import { createDuplexPair } from "../../src/base/pipe.ts";
-import { sleep } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { encodeUtf16 } from "../../src/base/text.ts";
 import { parseClientRules } from "../../src/proxy/index.ts";
 import assert from "../support/assert.js";

@@ -1,4 +1,4 @@
-import { sha256 } from "../../src/crypto/hashes.ts";
+import { sha256 } from "../../src/crypto/hashes/hashes.ts";
 import { generateKey } from "../../src/crypto/index.ts";
 import { createUserList, modern } from "../../src/ssh/index.ts";
 import { encodeKeyBlob } from "../../src/ssh/keys/public-key.ts";

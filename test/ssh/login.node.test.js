@@ -1,4 +1,5 @@
-import { defer, sleep } from "../../src/base/wait.ts";
+import { defer } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { generateKey } from "../../src/crypto/index.ts";
 import { rsa1024 } from "../../src/crypto/legacy/rsa1024.ts";
 import { createFolders } from "../../src/files/index.ts";

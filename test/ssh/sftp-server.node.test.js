@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { isLichenError } from "../../src/base/errors.ts";
-import { sleep } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { storageError } from "../../src/files/errors.ts";
 import { createMountedFileSystem, createReadOnlyFileSystem, createRootedFileSystem } from "../../src/files/index.ts";
 import { createUserList, openSftp } from "../../src/ssh/index.ts";

@@ -1,7 +1,8 @@
 import { LichenError } from "../../src/base/errors.ts";
 import { collect, readAll } from "../../src/base/streams.ts";
 import { decodeUtf8, encodeUtf8 } from "../../src/base/text.ts";
-import { defer, sleep } from "../../src/base/wait.ts";
+import { defer } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { createMountedFileSystem, createRootedFileSystem, transfer, writeFile } from "../../src/files/index.ts";
 import { createDropBox, createSpooledFileSystem, openSftp } from "../../src/ssh/index.ts";
 import assert from "../support/assert.js";

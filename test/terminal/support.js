@@ -1,6 +1,6 @@
 import { createDuplexPair } from "../../src/base/pipe.ts";
 import { decodeUtf8Lossy, encodeUtf8 } from "../../src/base/text.ts";
-import { sleep } from "../../src/base/wait.ts";
+import { sleep } from "../../src/net/timers.ts";
 import { openSession } from "../../src/terminal/index.ts";
 import { platform } from "../support/platform.js";
 

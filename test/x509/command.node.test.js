@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { writePem } from "../../src/asn1/pem.ts";
-import { proxyFromEnvironment } from "../../src/cli/proxy-setting.ts";
+import { proxyFromEnvironment } from "../../src/net/proxy-choice.ts";
 import assert from "../support/assert.js";
 import { lichen, useFolder } from "../support/workstation.js";
 import { crl, issue, issueCa, NOW, ocspResponse } from "./support/pki.js";

@@ -1,7 +1,7 @@
 import * as der from "../../src/asn1/der-writer.ts";
 import { toHex } from "../../src/base/bytes.ts";
 import { createCanceller } from "../../src/base/cancel.ts";
-import { digest, sha256 } from "../../src/crypto/hashes.ts";
+import { digest, sha256 } from "../../src/crypto/hashes/hashes.ts";
 import { validate } from "../../src/x509/index.ts";
 import assert from "../support/assert.js";
 import { createSandbox } from "../support/platform.js";

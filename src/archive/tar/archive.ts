@@ -7,7 +7,7 @@ import { namesIn } from "../../files/paths.ts";
 import type { ReadableFile } from "../../files/read-only.ts";
 import type { FileSystem } from "../../hal/file-system.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { type Chunks, cutShort } from "../compression/common.ts";
+import { type Chunks, cutShort } from "../../compression/common.ts";
 import { Budget, type ExtractLimits } from "../extract.ts";
 import { createArchiveView } from "../view.ts";
 import { itemOf, type TarEntry } from "./entry.ts";

@@ -3,10 +3,10 @@ import { isLichenError, LichenError } from "../../base/errors.ts";
 import type { StreamReader } from "../../base/stream-reader.ts";
 import { readAll } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
-import { bunzip2From } from "../compression/bunzip2.ts";
-import { crc32 } from "../compression/checksums.ts";
-import { badChecksum, type Chunks, type Compressing, decoding } from "../compression/common.ts";
-import { inflate64From, inflateFrom } from "../compression/inflate.ts";
+import { bunzip2From } from "../../compression/bunzip2.ts";
+import { crc32 } from "../../compression/checksums.ts";
+import { type Chunks, type Compressing, decoding } from "../../compression/common.ts";
+import { inflate64From, inflateFrom } from "../../compression/inflate.ts";
 import type { ZipRecord } from "./entry.ts";
 
 /** Reads to the end of the compressed stream, and no further. */
@@ -50,9 +50,8 @@ export async function* verify(
       crc = crc32(platform, chunk, crc);
       yield chunk;
     }
-    if (size !== record.size)
-      throw new LichenError("integrity-failed", `${quote(name)} is damaged: its size is not as stated.`);
-    if (record.aesVersion !== 2 && crc !== record.crc32) throw badChecksum(quote(name));
+    if (size !== record.size) throw damaged(name, "its size is not as stated");
+    if (record.aesVersion !== 2 && crc !== record.crc32) throw damaged(name, "its checksum is wrong");
   } catch (error) {
     if (!isLichenError(error, "malformed", "integrity-failed")) throw error;
     if (record.encryption === "zipcrypto") {
@@ -60,10 +59,14 @@ export async function* verify(
         cause: error,
       });
     }
-    if (error.message.startsWith(quote(name))) throw error;
+    if (error.details.entry !== undefined) throw error;
     throw new LichenError(error.code, `Cannot read ${quote(name)}. ${error.message}`, {
       cause: error,
-      details: error.details,
+      details: { ...error.details, entry: name },
     });
   }
+}
+
+function damaged(entry: string, how: string): LichenError {
+  return new LichenError("integrity-failed", `${quote(entry)} is damaged: ${how}.`, { details: { entry } });
 }

@@ -1,16 +1,16 @@
 // WinZip AES (AE-1 and AE-2), and PKWARE's original cipher (APPNOTE §6.1) where it is allowed.
 import { concatBytes, equalSecrets, NO_BYTES } from "../../base/bytes.ts";
 import { encodeUtf8, quote } from "../../base/text.ts";
-import { type AesBits, aesWinZipCtr } from "../../crypto/aes.ts";
+import { type AesBits, aesWinZipCtr } from "../../crypto/ciphers/aes.ts";
 import { type Allowances, requireAllowance } from "../../crypto/allowance.ts";
-import { createBlockBuffer, createCipher } from "../../crypto/cipher.ts";
-import { createHmac } from "../../crypto/hmac.ts";
-import { pbkdf2 } from "../../crypto/kdf.ts";
+import { createBlockBuffer, createCipher } from "../../crypto/ciphers/cipher.ts";
+import { createHmac } from "../../crypto/hashes/hmac.ts";
+import { pbkdf2 } from "../../crypto/hashes/kdf.ts";
 import { sha1 } from "../../crypto/legacy/hashes.ts";
 import type { ZipCryptoAllowance } from "../../crypto/legacy/zipcrypto.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { crcTables } from "../compression/checksums.ts";
-import { badChecksum, type Chunks } from "../compression/common.ts";
+import { crcTables } from "../../compression/checksums.ts";
+import { badChecksum, type Chunks } from "../../compression/common.ts";
 import type { ZipRecord } from "./entry.ts";
 import { FLAG } from "./format.ts";
 

@@ -5,10 +5,10 @@ import { StreamReader } from "../../base/stream-reader.ts";
 import { CHUNK_SIZE, collect, type Content, readAll, sourceOf } from "../../base/streams.ts";
 import { encodeUtf8, quote } from "../../base/text.ts";
 import type { Allowance } from "../../crypto/allowance.ts";
-import { crc32 } from "../compression/checksums.ts";
-import { checkLevel, type Chunks, type CompressOptions } from "../compression/common.ts";
-import { deflate, deflateWhole } from "../compression/deflate.ts";
-import { deflate64 } from "../compression/deflate64.ts";
+import { crc32 } from "../../compression/checksums.ts";
+import { checkLevel, type Chunks, type CompressOptions } from "../../compression/common.ts";
+import { deflate, deflateWhole } from "../../compression/deflate.ts";
+import { deflate64 } from "../../compression/deflate64.ts";
 import type { ArchivePlatform } from "../extract.ts";
 import {
   createRecord,

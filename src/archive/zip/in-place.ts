@@ -6,7 +6,7 @@
 import { concatBytes, equalBytes } from "../../base/bytes.ts";
 import type { ReadableFile } from "../../files/read-only.ts";
 import type { OpenFile } from "../../hal/file-system.ts";
-import { crc32 } from "../compression/checksums.ts";
+import { crc32 } from "../../compression/checksums.ts";
 import { findEndRecords } from "./directory.ts";
 import { pack, SIZE, uintAt } from "./format.ts";
 import type { Medium } from "./medium.ts";

@@ -2,7 +2,7 @@
 import { NO_BYTES } from "../../base/bytes.ts";
 import type { StreamReader } from "../../base/stream-reader.ts";
 import { decodeLatin1, decodeUtf8Lossy, isAscii, tryDecodeUtf8 } from "../../base/text.ts";
-import { crc32 } from "../compression/checksums.ts";
+import { crc32 } from "../../compression/checksums.ts";
 import { decodeName, type NameEncoding } from "../name-encodings.ts";
 import type { ZipMethod, ZipRecord } from "./entry.ts";
 import { encodeExtraWithout, modifiedOf, parseExtra } from "./extra.ts";

@@ -3,7 +3,7 @@ import { LichenError } from "../../base/errors.ts";
 import { StreamReader } from "../../base/stream-reader.ts";
 import { CHUNK_SIZE, type Content, readAll, sourceOf } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
-import { type Chunks, cutShort, decoding } from "../compression/common.ts";
+import { type Chunks, cutShort, decoding } from "../../compression/common.ts";
 import type { ArchivePlatform } from "../extract.ts";
 import { decompress, decompressFrom, verify } from "./decode.ts";
 import type { DirectoryOptions } from "./directory.ts";

@@ -3,7 +3,7 @@ import { LichenError } from "../../base/errors.ts";
 import { closedError, type Content, type Sink } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { createMutex } from "../../base/wait.ts";
-import type { Chunks } from "../compression/common.ts";
+import type { Chunks } from "../../compression/common.ts";
 import { encodeArchiveComment, normalName, withText, type Zip64Mode } from "./encode-header.ts";
 import { type EntryOptions, EntryWriter, type NewZipEntry, type WritingPlatform } from "./entry-writer.ts";
 import type { RawZipEntry, ZipRecord } from "./entry.ts";

@@ -1,11 +1,11 @@
 // What `lichen zip` and `lichen tar` have in common.
-import { cancellationOf, type CancelSignal, createCanceller } from "../../base/cancel.ts";
-import { isLichenError, LichenError } from "../../base/errors.ts";
-import { printable } from "../../base/text.ts";
-import { formatTime } from "../../base/time.ts";
 import type { ExtractOptions } from "../../archive/extract.ts";
 import { NAME_ENCODINGS, type NameEncoding } from "../../archive/name-encodings.ts";
 import type { SourceOptions } from "../../archive/sources.ts";
+import { cancellationOf, type CancelSignal, createCanceller } from "../../base/cancel.ts";
+import { isLichenError, withWayOut } from "../../base/errors.ts";
+import { printable } from "../../base/text.ts";
+import { formatTime } from "../../base/time.ts";
 import {
   EXISTING_RULES,
   type JobOptions,
@@ -13,9 +13,9 @@ import {
   type TransferResult,
 } from "../../files/transfer/types.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { parseChoice, parseInteger } from "../arguments.ts";
-import { type ExitStatus, type Flags, type FlagValues, JSON_FLAG } from "../command.ts";
-import { inputError, print, printJson, printMessage } from "../io.ts";
+import { type Flags, type FlagValues, parseChoice, parseInteger } from "../../settings/flags.ts";
+import { inputError, print, printJson, printMessage } from "../../settings/io.ts";
+import { type ExitStatus, JSON_FLAG } from "../command.ts";
 import { createProgressLine } from "../progress.ts";
 
 const COPY_FLAGS = {
@@ -102,7 +102,7 @@ export function explain(archive: string, error: unknown): unknown {
   const { limit, path } = error.details;
   if (typeof limit === "string") {
     const flag = limit.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`);
-    return new LichenError(error.code, error.message.replace(/the limit\.$/, `--${flag}.`), { cause: error });
+    return withWayOut(error, `If you trust it, raise --${flag}.`);
   }
   if (error.code === "not-found" && typeof path === "string") return inputError(path, error);
   return error.code === "malformed" ? inputError(archive, error) : error;

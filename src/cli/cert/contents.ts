@@ -1,6 +1,6 @@
 // Whatever certificates and keys a file holds.
 import { readPem } from "../../asn1/pem.ts";
-import { readPrivateKey } from "../../crypto/key-files.ts";
+import { readPrivateKey } from "../../crypto/keys/key-files.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { createCredential } from "../../x509/chain.ts";
 import { identifyFile } from "../../x509/identify.ts";
@@ -13,8 +13,8 @@ import {
   type PasswordFlags,
   readAnyCertificates,
   readCredential,
-} from "../credentials.ts";
-import { printMessage, readInput } from "../io.ts";
+} from "../../settings/credentials.ts";
+import { printMessage, readInput } from "../../settings/io.ts";
 
 export interface Contents extends Pkcs12Contents {
   readonly hasPrivateKey: boolean;

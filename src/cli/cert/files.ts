@@ -3,20 +3,19 @@ import { concatBytes } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
 import { decodeTextFile, encodeLatin1, printable } from "../../base/text.ts";
 import type { Allowances } from "../../crypto/allowance.ts";
-import { CURVES } from "../../crypto/curves.ts";
-import { generateKey } from "../../crypto/generate.ts";
-import { encodePrivateKey } from "../../crypto/key-files.ts";
+import { generateKey } from "../../crypto/keys/generate.ts";
+import { encodePrivateKey } from "../../crypto/keys/key-files.ts";
+import type { PrivateKey } from "../../crypto/keys/private-key.ts";
 import { legacyPkcs12 } from "../../crypto/legacy/pkcs12-profile.ts";
-import type { PrivateKey } from "../../crypto/private-key.ts";
+import { CURVES } from "../../crypto/math/curves.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { parseStoreReference, type PasswordFlags, readKeyFile } from "../../settings/credentials.ts";
+import { type Flags, type FlagValues, parseChoice, parseInteger, splitList, usageError } from "../../settings/flags.ts";
+import { PASSWORD_FLAGS, printMessage, readInput } from "../../settings/io.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import { encodeCertificates } from "../../x509/issuing/certificate.ts";
 import { encodePkcs12 } from "../../x509/pkcs12/write.ts";
 import { addToStore } from "../../x509/store/change.ts";
-import { parseChoice, parseInteger, splitList, usageError } from "../arguments.ts";
-import type { Flags, FlagValues } from "../command.ts";
-import { parseStoreReference, type PasswordFlags, readKeyFile } from "../credentials.ts";
-import { PASSWORD_FLAGS, printMessage, readInput } from "../io.ts";
 import { writeOutput } from "../output.ts";
 
 export const CA_FLAGS = {

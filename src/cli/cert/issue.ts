@@ -1,6 +1,17 @@
 import { writePem } from "../../asn1/pem.ts";
 import { encodeLatin1 } from "../../base/text.ts";
 import { formatTime, parseIsoTime } from "../../base/time.ts";
+import { readCredential } from "../../settings/credentials.ts";
+import {
+  type Flags,
+  type FlagValues,
+  parseChoice,
+  parseChoices,
+  parseInteger,
+  splitList,
+  usageError,
+} from "../../settings/flags.ts";
+import { givenPassword, PASSWORD_FLAGS, printJson, printMessage, readInput } from "../../settings/io.ts";
 import { type Certificate, nameOf } from "../../x509/certificate.ts";
 import { formatGeneralName } from "../../x509/general-name.ts";
 import { intermediatesOf, issueCertificate, issueCredential } from "../../x509/issuing/certificate.ts";
@@ -8,10 +19,7 @@ import { CERTIFICATE_KINDS, type ProfileOptions } from "../../x509/issuing/exten
 import { Ledger } from "../../x509/issuing/ledger.ts";
 import { createRequest, readRequest } from "../../x509/issuing/request.ts";
 import { KEY_USAGES } from "../../x509/profile.ts";
-import { parseChoice, parseChoices, parseInteger, splitList, usageError } from "../arguments.ts";
-import { defineCommand, type Flags, type FlagValues, JSON_FLAG } from "../command.ts";
-import { readCredential } from "../credentials.ts";
-import { givenPassword, PASSWORD_FLAGS, printJson, printMessage, readInput } from "../io.ts";
+import { defineCommand, JSON_FLAG } from "../command.ts";
 import { writeOutput } from "../output.ts";
 import { readSigningOptions, SIGNING_FLAGS } from "../signing-flags.ts";
 import * as files from "./files.ts";

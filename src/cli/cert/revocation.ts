@@ -5,20 +5,25 @@ import { LichenError, messageOf } from "../../base/errors.ts";
 import { encodeLatin1 } from "../../base/text.ts";
 import { DAY, formatTime, MINUTE } from "../../base/time.ts";
 import type { Platform } from "../../hal/platform.ts";
+import {
+  CREDENTIAL_FLAGS,
+  type PasswordFlags,
+  readAnyCertificates,
+  readCredential,
+} from "../../settings/credentials.ts";
+import { parseChoice, parseInteger, usageError } from "../../settings/flags.ts";
+import { printMessage } from "../../settings/io.ts";
+import { parseAllowances } from "../../settings/trust.ts";
 import { type Certificate, nameOf } from "../../x509/certificate.ts";
 import { issueCrl } from "../../x509/issuing/crl.ts";
 import { Ledger } from "../../x509/issuing/ledger.ts";
 import { checkResponder } from "../../x509/issuing/ocsp-responder.ts";
 import { serveOcsp } from "../../x509/issuing/ocsp-server.ts";
-import { REVOCATION_REASONS } from "../../x509/result.ts";
 import { findLeaf } from "../../x509/leaf.ts";
-import { parseChoice, parseInteger, usageError } from "../arguments.ts";
+import { REVOCATION_REASONS } from "../../x509/result.ts";
 import { defineCommand } from "../command.ts";
-import { CREDENTIAL_FLAGS, type PasswordFlags, readAnyCertificates, readCredential } from "../credentials.ts";
-import { printMessage } from "../io.ts";
 import { writeOutput } from "../output.ts";
 import { readSigningOptions, SIGNING_FLAGS } from "../signing-flags.ts";
-import { parseAllowances } from "../trust.ts";
 import { CA_FLAGS } from "./files.ts";
 import { parseDate } from "./issue.ts";
 

@@ -1,16 +1,16 @@
 import { isLichenError } from "../../base/errors.ts";
 import { printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
-import { describeKey } from "../../crypto/public-key.ts";
-import { parseSignatureAlgorithm } from "../../crypto/signature.ts";
+import { describeKey } from "../../crypto/keys/public-key.ts";
+import { parseSignatureAlgorithm } from "../../crypto/signatures/signature.ts";
+import { CREDENTIAL_FLAGS } from "../../settings/credentials.ts";
+import { usageError } from "../../settings/flags.ts";
+import { givenPassword, PASSWORD_FLAGS, print, printJson, printMessage } from "../../settings/io.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import { formatGeneralName } from "../../x509/general-name.ts";
 import { EXTENDED_USAGES } from "../../x509/profile.ts";
 import { sha1Thumbprint } from "../../x509/store/find.ts";
-import { usageError } from "../arguments.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
-import { CREDENTIAL_FLAGS } from "../credentials.ts";
-import { givenPassword, PASSWORD_FLAGS, print, printJson, printMessage } from "../io.ts";
 import { readContents } from "./contents.ts";
 import * as files from "./files.ts";
 

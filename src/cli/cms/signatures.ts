@@ -1,16 +1,16 @@
 import { armorStream } from "../../asn1/pem-stream.ts";
+import { isLichenError } from "../../base/errors.ts";
 import { describeId } from "../../cms/certificate-id.ts";
 import { sign as signContent } from "../../cms/sign.ts";
 import { type SignerResult, verify as verifyMessage, type VerifyResult, verifyToFile } from "../../cms/verify.ts";
-import { isLichenError } from "../../base/errors.ts";
+import { CREDENTIAL_FLAGS, readCredential } from "../../settings/credentials.ts";
+import { parseChoice, usageError } from "../../settings/flags.ts";
+import { inputError, print, printJson, streamInput } from "../../settings/io.ts";
+import { readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
 import { PURPOSES } from "../../x509/options.ts";
-import { parseChoice, usageError } from "../arguments.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
-import { CREDENTIAL_FLAGS, readCredential } from "../credentials.ts";
-import { inputError, print, printJson, streamInput } from "../io.ts";
 import { writeOutput } from "../output.ts";
 import { readSigningOptions, SIGNING_FLAGS } from "../signing-flags.ts";
-import { readTrustOptions, TRUST_FLAGS } from "../trust.ts";
 import { describeValidation, validationAsJson } from "../validation-report.ts";
 
 export const MESSAGE_OUTPUT_FLAGS = {

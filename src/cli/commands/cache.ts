@@ -2,7 +2,7 @@ import { printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
 import { type CacheItem, clearCache, listCache } from "../../x509/cache/manage.ts";
 import { type CommandGroup, defineCommand, JSON_FLAG } from "../command.ts";
-import { print, printJson } from "../io.ts";
+import { print, printJson } from "../../settings/io.ts";
 
 function lineFor({ kind, key, expires, expired, size }: CacheItem): string {
   const state = `${expired ? "expired" : "expires"} ${formatTime(expires)}`;

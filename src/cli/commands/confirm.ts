@@ -1,7 +1,7 @@
 import { confirm, readBoot } from "../../deploy/boot.ts";
 import { readDevice } from "../../deploy/layout.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
-import { print, printJson } from "../io.ts";
+import { print, printJson } from "../../settings/io.ts";
 
 export const command = defineCommand({
   summary: "Keep the version that is on trial.",

@@ -8,9 +8,10 @@ import { createFolders, readFile, writeFile } from "../../files/operations.ts";
 import { joinPath } from "../../files/paths.ts";
 import { temporaryPath } from "../../files/temporary.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { parseChoices } from "../arguments.ts";
+import { dial } from "../../net/dial.ts";
+import { parseChoices } from "../../settings/flags.ts";
+import { print, printJson } from "../../settings/io.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
-import { print, printJson } from "../io.ts";
 import { runKnownAnswers } from "../known-answers.ts";
 
 type Finding = readonly [status: "ok" | "warning" | "failed", message: string];
@@ -58,7 +59,7 @@ async function checkStorage(platform: Platform): Promise<Finding> {
   ];
 }
 
-async function checkNetwork({ network }: Platform, address: Address | undefined): Promise<Finding> {
+async function checkNetwork({ network, clock }: Platform, address: Address | undefined): Promise<Finding> {
   let route: string;
   try {
     route = `TCP goes ${network.describe?.() ?? "through the system's sockets"}`;
@@ -68,7 +69,7 @@ async function checkNetwork({ network }: Platform, address: Address | undefined)
     return ["warning", error.message];
   }
   if (!address) return ["ok", `${route}. No connection was tried.`];
-  await (await network.connect(address)).close();
+  await (await dial({ network, clock }, address)).close();
   return ["ok", `${route}, and ${formatAddress(address)} answers.`];
 }
 

@@ -4,17 +4,16 @@ import { writeFile } from "../../files/operations.ts";
 import { replaceFile } from "../../files/replace.ts";
 import type { Platform } from "../../hal/platform.ts";
 import type { HttpResponse } from "../../http/client.ts";
-import { parseUrl } from "../../http/url.ts";
-import { createHttpsClient } from "../../tls/https.ts";
+import { createHttpsClient } from "../../https/client.ts";
+import { parseUrl } from "../../net/url.ts";
+import { parseInteger, usageError } from "../../settings/flags.ts";
+import { printJson, printMessage, streamInput } from "../../settings/io.ts";
+import { readTlsOptions, TLS_FLAGS } from "../../settings/tls.ts";
+import { readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
 import type { TlsClientOptions } from "../../tls/options.ts";
 import { createFileSessionStore } from "../../tls/session-stores.ts";
-import { parseInteger, usageError } from "../arguments.ts";
-import { defineCommand, JSON_FLAG } from "../command.ts";
 import { CLIENT_CREDENTIAL_FLAGS, readClientCredentials } from "../client-credentials.ts";
-import { printJson, printMessage, streamInput } from "../io.ts";
-import { proxyFromEnvironment } from "../proxy-setting.ts";
-import { readTlsOptions, TLS_FLAGS } from "../tls-flags.ts";
-import { readTrustOptions, TRUST_FLAGS } from "../trust.ts";
+import { defineCommand, JSON_FLAG } from "../command.ts";
 
 /** A smaller body is read first, so that it can follow a redirect. */
 const MAX_HELD_BODY = 256 * 1024;
@@ -107,7 +106,7 @@ export const command = defineCommand({
     };
     const client = createHttpsClient(platform, {
       tls: (host) => (host === url.host ? { ...shared, ...own } : shared),
-      proxy: flags["http-proxy"] ?? proxyFromEnvironment(platform, url.scheme)(url.host),
+      proxy: shared.trust.proxy,
       gzip: flags.compressed,
       maxRedirects: parseInteger("max-redirects", flags["max-redirects"], 0, 100),
     });

@@ -1,10 +1,10 @@
 import { createCanceller } from "../../base/cancel.ts";
 import { parseAllowList } from "../../gateway/allow-list.ts";
 import { serveGateway } from "../../gateway/server.ts";
-import { parseInteger, splitList } from "../arguments.ts";
+import { parseInteger, splitList } from "../../settings/flags.ts";
+import { printMessage } from "../../settings/io.ts";
 import { defineCommand } from "../command.ts";
 import { parseGatewayLine } from "../gateway-flag.ts";
-import { printMessage } from "../io.ts";
 
 export const command = defineCommand({
   summary: "Carry a device's TCP connections from its serial line to the network.",

@@ -1,6 +1,6 @@
 import { rollBack } from "../../deploy/status.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
-import { print, printJson } from "../io.ts";
+import { print, printJson } from "../../settings/io.ts";
 
 export const command = defineCommand({
   summary: "Go back to the version before this one.",

@@ -6,7 +6,7 @@ import type { Platform } from "../../hal/platform.ts";
 import type { LoginOptions, ReadOptions, Session } from "../../terminal/api.ts";
 import { openSession } from "../../terminal/session.ts";
 import { defineCommand } from "../command.ts";
-import { printJson, printMessage } from "../io.ts";
+import { printJson, printMessage } from "../../settings/io.ts";
 import { type Destination, parseDestination } from "../script/destination.ts";
 import { SCRIPT_FLAGS, type ScriptFlags } from "../script/flags.ts";
 import { readCommands, readLoginPassword, readSettings, type Settings } from "../script/settings.ts";

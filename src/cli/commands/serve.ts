@@ -2,19 +2,19 @@ import { formatAddress, parseAddress } from "../../base/address.ts";
 import { quote } from "../../base/text.ts";
 import { defer } from "../../base/wait.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { type Flags, type FlagValues, parseInteger, usageError } from "../../settings/flags.ts";
+import { printMessage } from "../../settings/io.ts";
+import { readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
 import { keyTypeOf, sshFingerprint } from "../../ssh/keys/public-key.ts";
 import type { SshServerEvent, SshServerOptions } from "../../ssh/server/options.ts";
 import { createSshServer } from "../../ssh/server/server.ts";
 import { createUserList } from "../../ssh/server/user-list.ts";
-import { parseInteger, usageError } from "../arguments.ts";
-import { defineCommand, type Flags, type FlagValues } from "../command.ts";
-import { printMessage } from "../io.ts";
+import { defineCommand } from "../command.ts";
 import { algorithmOptions } from "../ssh/connect.ts";
 import { ALGORITHM_FLAGS } from "../ssh/flags.ts";
 import { readHostKeys } from "../ssh/host-keys.ts";
 import { checkRoot } from "../ssh/root-guard.ts";
 import { readKeyFiles, readUser, savedUsers, USER_FLAGS } from "../ssh/users.ts";
-import { readTrustOptions, TRUST_FLAGS } from "../trust.ts";
 
 const FLAGS = {
   listen: { value: "HOST:PORT", help: "Where to listen." },

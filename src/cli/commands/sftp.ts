@@ -4,13 +4,13 @@ import { baseName, parentPath } from "../../files/paths.ts";
 import { transfer } from "../../files/transfer/transfer.ts";
 import { EXISTING_RULES } from "../../files/transfer/types.ts";
 import type { FileSystem } from "../../hal/file-system.ts";
+import { parseChoice, usageError } from "../../settings/flags.ts";
 import { openSftp } from "../../ssh/sftp/client.ts";
 import { runJob } from "../archive/shared.ts";
-import { parseChoice, usageError } from "../arguments.ts";
 import { type Command, type CommandGroup, defineCommand, JSON_FLAG } from "../command.ts";
 import { openSshClient } from "../ssh/connect.ts";
 import { SSH_FLAGS } from "../ssh/flags.ts";
-import { splitSshUrl } from "../ssh/url.ts";
+import { splitSshUrl } from "../../ssh/url.ts";
 
 interface Place {
   readonly files: FileSystem;

@@ -3,11 +3,11 @@ import { ignoreError, LichenError, messageOf } from "../../base/errors.ts";
 import { readAll, writeAll } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { usageError } from "../../settings/flags.ts";
+import { printMessage } from "../../settings/io.ts";
 import { type Forwarding, forwardPort } from "../../ssh/client/forwarding.ts";
 import type { SshClient } from "../../ssh/client/options.ts";
-import { usageError } from "../arguments.ts";
 import { defineCommand, type ExitStatus } from "../command.ts";
-import { printMessage } from "../io.ts";
 import { openSshClient } from "../ssh/connect.ts";
 import { SSH_FLAGS } from "../ssh/flags.ts";
 

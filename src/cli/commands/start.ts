@@ -1,7 +1,7 @@
 import { createCanceller } from "../../base/cancel.ts";
 import { start } from "../../deploy/start.ts";
 import { defineCommand } from "../command.ts";
-import { printMessage } from "../io.ts";
+import { printMessage } from "../../settings/io.ts";
 
 export const command = defineCommand({
   summary: "Start the version that is installed.",

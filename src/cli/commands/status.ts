@@ -1,6 +1,6 @@
 import { deviceStatus, type DeviceStatus } from "../../deploy/status.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
-import { print, printJson } from "../io.ts";
+import { print, printJson } from "../../settings/io.ts";
 
 const STATES = {
   new: "on trial from the next start",

@@ -1,16 +1,16 @@
 import { printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { CREDENTIAL_FLAGS } from "../../settings/credentials.ts";
+import { usageError } from "../../settings/flags.ts";
+import { PASSWORD_FLAGS, print, printJson, printMessage } from "../../settings/io.ts";
 import { type Certificate, nameOf } from "../../x509/certificate.ts";
 import { seemsSelfSigned } from "../../x509/chain.ts";
 import { addToStore, removeFromStore } from "../../x509/store/change.ts";
 import { STORE_NAMES, type StoreName } from "../../x509/store/entries.ts";
 import { entriesCalled, findInStores, sha1Thumbprint, type StoreQuery } from "../../x509/store/find.ts";
-import { usageError } from "../arguments.ts";
 import { readContents } from "../cert/contents.ts";
 import { type CommandGroup, defineCommand, JSON_FLAG } from "../command.ts";
-import { CREDENTIAL_FLAGS } from "../credentials.ts";
-import { PASSWORD_FLAGS, print, printJson, printMessage } from "../io.ts";
 
 function parseStore(text: string): StoreName {
   const store = STORE_NAMES.find((name) => name === text.toLowerCase());

@@ -4,6 +4,8 @@ import { readTar } from "../../archive/tar/reader.ts";
 import { quote } from "../../base/text.ts";
 import { parseIsoTime } from "../../base/time.ts";
 import { recoverReplaced } from "../../files/replace.ts";
+import { parseChoice, parseInteger, usageError } from "../../settings/flags.ts";
+import { streamInput } from "../../settings/io.ts";
 import {
   ENCODING_FLAG,
   encodingOf,
@@ -15,9 +17,7 @@ import {
   SOURCE_FLAGS,
   sourceOptions,
 } from "../archive/shared.ts";
-import { parseChoice, parseInteger, usageError } from "../arguments.ts";
 import { type CommandGroup, defineCommand, JSON_FLAG } from "../command.ts";
-import { streamInput } from "../io.ts";
 
 /** "NAME", "ID" or "NAME:ID". */
 function parseOwner(flag: string, text: string | undefined): [name?: string, id?: number] {

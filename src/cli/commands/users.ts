@@ -2,7 +2,7 @@ import { LichenError } from "../../base/errors.ts";
 import { printable, quote } from "../../base/text.ts";
 import { joinPath } from "../../files/paths.ts";
 import { type CommandGroup, defineCommand, JSON_FLAG } from "../command.ts";
-import { print, printJson } from "../io.ts";
+import { print, printJson } from "../../settings/io.ts";
 import { readUser, savedUsers, USER_FLAGS } from "../ssh/users.ts";
 
 const add = defineCommand({

@@ -1,11 +1,11 @@
 import { parseAddress } from "../../base/address.ts";
+import { parseChoice, parseInteger, splitList, usageError } from "../../settings/flags.ts";
+import { print, printJson } from "../../settings/io.ts";
+import { readTlsOptions, TLS_FLAGS } from "../../settings/tls.ts";
+import { readCertificateFiles, readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
 import { PURPOSES } from "../../x509/options.ts";
 import { validate } from "../../x509/validate.ts";
-import { parseChoice, parseInteger, splitList, usageError } from "../arguments.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
-import { print, printJson } from "../io.ts";
-import { readTlsOptions, TLS_FLAGS } from "../tls-flags.ts";
-import { readCertificateFiles, readTrustOptions, TRUST_FLAGS } from "../trust.ts";
 import { describeValidation, validationAsJson } from "../validation-report.ts";
 
 export const command = defineCommand({

@@ -7,6 +7,8 @@ import { collect } from "../../base/streams.ts";
 import { printable, quote } from "../../base/text.ts";
 import { zipCrypto } from "../../crypto/legacy/zipcrypto.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { type Flags, type FlagValues, parseChoice, usageError } from "../../settings/flags.ts";
+import { givenPassword, PASSWORD_FLAGS, print, printJson, printMessage, requirePassword } from "../../settings/io.ts";
 import {
   ENCODING_FLAG,
   encodingOf,
@@ -20,9 +22,7 @@ import {
   SOURCE_FLAGS,
   sourceOptions,
 } from "../archive/shared.ts";
-import { parseChoice, usageError } from "../arguments.ts";
-import { type CommandGroup, defineCommand, type Flags, type FlagValues, JSON_FLAG } from "../command.ts";
-import { givenPassword, PASSWORD_FLAGS, print, printJson, printMessage, requirePassword } from "../io.ts";
+import { type CommandGroup, defineCommand, JSON_FLAG } from "../command.ts";
 
 const PROMPTS = 3;
 const MAX_LINK_BYTES = 4096;

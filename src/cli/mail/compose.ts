@@ -4,9 +4,9 @@ import { baseName } from "../../files/paths.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { composeMessage, type DraftAttachment } from "../../mail/mime/compose.ts";
 import type { Header } from "../../mail/mime/envelope.ts";
-import { parseChoice, usageError } from "../arguments.ts";
-import { defineCommand, type Flags, type FlagValues } from "../command.ts";
-import { inputError, readInput, streamInput } from "../io.ts";
+import { type Flags, type FlagValues, parseChoice, usageError } from "../../settings/flags.ts";
+import { inputError, readInput, streamInput } from "../../settings/io.ts";
+import { defineCommand } from "../command.ts";
 import { writeOutput } from "../output.ts";
 import { OUT_FLAG } from "./files.ts";
 

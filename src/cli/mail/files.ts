@@ -1,7 +1,7 @@
 // The files of messages that the commands read and write.
 import { isLichenError } from "../../base/errors.ts";
-import type { Flags } from "../command.ts";
-import { inputError } from "../io.ts";
+import type { Flags } from "../../settings/flags.ts";
+import { inputError } from "../../settings/io.ts";
 
 /** Mail is private. */
 export const OWNER_ONLY = { mode: 0o600 };

@@ -3,10 +3,10 @@ import type { Content } from "../../base/streams.ts";
 import { printable } from "../../base/text.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { connectSmtp } from "../../mail/smtp/client.ts";
-import { parseChoice, usageError } from "../arguments.ts";
-import { defineCommand, type Flags, type FlagValues, JSON_FLAG } from "../command.ts";
-import { inputError, print, printJson, printMessage, streamInput } from "../io.ts";
-import { parseAllowances } from "../trust.ts";
+import { type Flags, type FlagValues, parseChoice, usageError } from "../../settings/flags.ts";
+import { inputError, print, printJson, printMessage, streamInput } from "../../settings/io.ts";
+import { parseAllowances } from "../../settings/trust.ts";
+import { defineCommand, JSON_FLAG } from "../command.ts";
 import { composeFromFlags, CONTENT_FLAGS, DRAFT_FLAGS } from "./compose.ts";
 import { keyPasswordFlags, readServer, SERVER_FLAGS } from "./server.ts";
 
@@ -24,7 +24,9 @@ async function protect(platform: Platform, plain: Content, flags: FlagValues<typ
   const [cert, keyFlags, allow] = [flags["sign-with"], keyPasswordFlags(flags), parseAllowances(flags.allow)];
   let message = plain;
   if (cert !== undefined) {
-    const signers = [await (await import("../credentials.ts")).readCredential(platform, { cert }, keyFlags)];
+    const signers = [
+      await (await import("../../settings/credentials.ts")).readCredential(platform, { cert }, keyFlags),
+    ];
     message = (await import("../../mail/smime/sign.ts")).signMessage(platform, message, { signers, allow });
   }
   if (flags["encrypt-to"].length > 0) {

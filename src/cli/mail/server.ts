@@ -4,12 +4,11 @@ import { decodeTextFile } from "../../base/text.ts";
 import { SECOND } from "../../base/time.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { type ConnectOptions, type Login, LOGIN_METHODS, SECURITIES } from "../../mail/link/options.ts";
-import { parseChoice, parseInteger, usageError } from "../arguments.ts";
+import { type Flags, type FlagValues, parseChoice, parseInteger, usageError } from "../../settings/flags.ts";
+import { type PASSWORD_FLAGS, printMessage, readInput, requirePassword } from "../../settings/io.ts";
+import { readTlsOptions, TLS_FLAGS } from "../../settings/tls.ts";
+import { readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
 import { CLIENT_CREDENTIAL_FLAGS, readClientCredentials } from "../client-credentials.ts";
-import type { Flags, FlagValues } from "../command.ts";
-import { type PASSWORD_FLAGS, printMessage, readInput, requirePassword } from "../io.ts";
-import { readTlsOptions, TLS_FLAGS } from "../tls-flags.ts";
-import { readTrustOptions, TRUST_FLAGS } from "../trust.ts";
 
 export const SERVER_FLAGS = {
   server: {

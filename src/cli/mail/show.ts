@@ -1,7 +1,7 @@
 import { toHex } from "../../base/bytes.ts";
 import { encodeUtf8, printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
-import { createHasher, sha256 } from "../../crypto/hashes.ts";
+import { createHasher, sha256 } from "../../crypto/hashes/hashes.ts";
 import { createFolders } from "../../files/operations.ts";
 import { joinPath } from "../../files/paths.ts";
 import { replaceFile } from "../../files/replace.ts";
@@ -10,7 +10,7 @@ import type { Mailbox } from "../../mail/mime/addresses.ts";
 import type { Envelope } from "../../mail/mime/envelope.ts";
 import { type AttachmentInfo, type Message, parseMessage } from "../../mail/mime/parse.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
-import { print, printJson, printMessage, streamInput } from "../io.ts";
+import { print, printJson, printMessage, streamInput } from "../../settings/io.ts";
 import { blameFile, OWNER_ONLY } from "./files.ts";
 
 interface Measured {

@@ -1,7 +1,7 @@
 import { LichenError } from "../../base/errors.ts";
 import { collect, type Content } from "../../base/streams.ts";
 import { encodeUtf8 } from "../../base/text.ts";
-import { sha256 } from "../../crypto/hashes.ts";
+import { sha256 } from "../../crypto/hashes/hashes.ts";
 import { weakEncryption } from "../../crypto/legacy/weak-encryption.ts";
 import { writeRange } from "../../files/operations.ts";
 import { replaceFile } from "../../files/replace.ts";
@@ -9,18 +9,23 @@ import type { Platform } from "../../hal/platform.ts";
 import { decryptMessage, encryptMessage } from "../../mail/smime/encryption.ts";
 import { signMessage } from "../../mail/smime/sign.ts";
 import { type MessageVerification, verifyMessage, type VerifyMessageOptions } from "../../mail/smime/verify.ts";
+import {
+  CREDENTIAL_FLAGS,
+  type PasswordFlags,
+  readAnyCertificates,
+  readCredential,
+} from "../../settings/credentials.ts";
+import { type FlagValues, usageError } from "../../settings/flags.ts";
+import { PASSWORD_FLAGS, print, printJson, streamInput } from "../../settings/io.ts";
+import { readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import type { Credential } from "../../x509/credential.ts";
 import { findLeaf } from "../../x509/leaf.ts";
-import { usageError } from "../arguments.ts";
 import { parseCipher } from "../cms/envelopes.ts";
 import { describeSigner } from "../cms/signatures.ts";
-import { defineCommand, type FlagValues, JSON_FLAG } from "../command.ts";
-import { CREDENTIAL_FLAGS, type PasswordFlags, readAnyCertificates, readCredential } from "../credentials.ts";
-import { PASSWORD_FLAGS, print, printJson, streamInput } from "../io.ts";
+import { defineCommand, JSON_FLAG } from "../command.ts";
 import { writeOutput } from "../output.ts";
 import { readSigningOptions, SIGNING_FLAGS } from "../signing-flags.ts";
-import { readTrustOptions, TRUST_FLAGS } from "../trust.ts";
 import { validationAsJson } from "../validation-report.ts";
 import { blameFile, OUT_FLAG, OWNER_ONLY } from "./files.ts";
 

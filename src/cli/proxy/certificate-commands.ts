@@ -1,20 +1,20 @@
 import { encodeUtf8, printable } from "../../base/text.ts";
 import { DAY, formatTime } from "../../base/time.ts";
+import { generateKey } from "../../crypto/keys/generate.ts";
+import { encodePrivateKey } from "../../crypto/keys/key-files.ts";
+import { describeKey } from "../../crypto/keys/public-key.ts";
 import { storageError } from "../../files/errors.ts";
 import { replaceFile } from "../../files/replace.ts";
-import { generateKey } from "../../crypto/generate.ts";
-import { encodePrivateKey } from "../../crypto/key-files.ts";
-import { describeKey } from "../../crypto/public-key.ts";
+import { completeChain, objectionTo } from "../../proxy/config/certificates.ts";
+import { TUNNEL_FLAGS } from "../../proxy/config/settings.ts";
+import { readCredential } from "../../settings/credentials.ts";
+import { parseChoice, parseInteger, splitList } from "../../settings/flags.ts";
+import { givenPassword, PASSWORD_FLAGS, print, printJson } from "../../settings/io.ts";
+import { TRUST_FLAGS } from "../../settings/trust.ts";
 import { formatGeneralName } from "../../x509/general-name.ts";
 import { encodeCertificates, issueCredential } from "../../x509/issuing/certificate.ts";
 import { encodePkcs12 } from "../../x509/pkcs12/write.ts";
-import { parseChoice, parseInteger, splitList } from "../arguments.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
-import { readCredential } from "../credentials.ts";
-import { givenPassword, PASSWORD_FLAGS, print, printJson } from "../io.ts";
-import { TRUST_FLAGS } from "../trust.ts";
-import { completeChain, objectionTo } from "./certificates.ts";
-import { TUNNEL_FLAGS } from "./flags.ts";
 
 export const certgen = defineCommand({
   summary: "Make a self-signed server certificate with its key.",

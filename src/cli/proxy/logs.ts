@@ -3,10 +3,10 @@ import { encodeUtf8, printable, quote } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
 import { joinPath } from "../../files/paths.ts";
 import type { Platform } from "../../hal/platform.ts";
+import type { ProxyValues } from "../../proxy/config/settings.ts";
 import { type AccessRecord, LOG_LEVELS, type LogLevel, type ProxyEvents } from "../../proxy/events.ts";
-import { parseChoice, parseInteger } from "../arguments.ts";
-import { inputError } from "../io.ts";
-import type { ProxyValues } from "./flags.ts";
+import { parseChoice, parseInteger } from "../../settings/flags.ts";
+import { inputError } from "../../settings/io.ts";
 import { appendToLog, createLineQueue, type LineQueue } from "./log-file.ts";
 
 export interface Logs extends ProxyEvents {

@@ -1,47 +1,25 @@
-import { fromHex } from "../../base/bytes.ts";
-import { LichenError, messageOf } from "../../base/errors.ts";
-import { decodeTextFile } from "../../base/text.ts";
+import { messageOf } from "../../base/errors.ts";
 import { SECOND } from "../../base/time.ts";
 import { createMutex } from "../../base/wait.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { type ProxyOptions, startProxy, type TlsProxy } from "../../proxy/proxy.ts";
-import type { Tunnel } from "../../proxy/tunnel.ts";
-import { parseInteger, usageError } from "../arguments.ts";
-import { defineCommand, type FlagValues } from "../command.ts";
-import { PASSWORD_FLAGS, readInput } from "../io.ts";
-import {
-  CONFIG_FLAG,
-  fromCommandLine,
-  givenValues,
-  type Located,
-  PROXY_FLAGS,
-  type ProxyValues,
-  TUNNEL_FLAGS,
-  type TunnelValues,
-} from "./flags.ts";
+import { Alarm } from "../../net/timers.ts";
+import { type LoadedTunnels, loadSettings, parseLimits, type ProxySettings } from "../../proxy/config/load.ts";
+import { CONFIG_FLAG, fromCommandLine, givenValues, PROXY_FLAGS, TUNNEL_FLAGS } from "../../proxy/config/settings.ts";
+import { startProxy, type TlsProxy } from "../../proxy/proxy.ts";
+import { type FlagValues, usageError } from "../../settings/flags.ts";
+import { PASSWORD_FLAGS } from "../../settings/io.ts";
+import { defineCommand } from "../command.ts";
 import { type Logs, openLogs } from "./logs.ts";
-import { loadTunnels } from "./tunnels.ts";
 
 const FLAGS = { ...TUNNEL_FLAGS, password: PASSWORD_FLAGS.password, ...CONFIG_FLAG, ...PROXY_FLAGS };
-const MAX_SECONDS = 2_000_000;
-
-interface Settings {
-  readonly proxy: Located<ProxyValues>;
-  readonly tunnels: readonly Located<TunnelValues>[];
-}
-
-interface Loaded {
-  readonly tunnels: readonly Tunnel[];
-  readonly refreshers: readonly (() => Promise<void>)[];
-}
 
 /** The tunnel on the command line if there is one, and otherwise the file's. A flag wins over the file. */
-async function readSettings(platform: Platform, flags: FlagValues<typeof FLAGS>): Promise<Settings> {
+async function readSettings(platform: Platform, flags: FlagValues<typeof FLAGS>): Promise<ProxySettings> {
   if (givenValues(TUNNEL_FLAGS, flags).length > 0) {
     if (flags.config !== undefined) throw usageError("Give a tunnel's flags or --config, not both.");
     return { proxy: fromCommandLine(flags), tunnels: [fromCommandLine(flags)] };
   }
-  const { ConfigFile } = await import("./config-file.ts");
+  const { ConfigFile } = await import("../../proxy/config/file.ts");
   const { path, settings, tunnels } = await ConfigFile.read(platform, flags.config, flags.config !== undefined);
   if (tunnels.length === 0)
     throw usageError(`${path} has no tunnel. Add one with "lichen proxy tunnel add", or give --in and --out.`);
@@ -49,43 +27,6 @@ async function readSettings(platform: Platform, flags: FlagValues<typeof FLAGS>)
     tunnels,
     proxy: { ...settings, values: { ...settings.values, ...Object.fromEntries(givenValues(PROXY_FLAGS, flags)) } },
   };
-}
-
-function parseLimits(values: ProxyValues): ProxyOptions & { drainMs: number; reloadMs: number; workers?: number } {
-  const time = (flag: Exclude<keyof ProxyValues, "log-to-state">, usual: number, min = 1): number =>
-    SECOND * (parseInteger(flag, values[flag], min, MAX_SECONDS) ?? usual);
-  return {
-    maxConnections: parseInteger("max-connections", values["max-connections"], 1),
-    idleTimeoutMs: time("idle-timeout", 600, 0) || Infinity,
-    handshakeTimeoutMs: time("handshake-timeout", 30),
-    drainMs: time("drain-timeout", 30, 0),
-    reloadMs: time("reload-interval", 3600),
-    workers: parseInteger("workers", values.workers, 1, 256),
-  };
-}
-
-function parseTicketKeys(bytes: Uint8Array): Uint8Array[] {
-  const lines = decodeTextFile(bytes).replace(/#.*/g, "").split(/\s+/).filter(Boolean);
-  if (lines.length > 0 && lines.every((line) => /^([0-9a-f]{2}){32,}$/i.test(line))) return lines.map(fromHex);
-  throw new LichenError(
-    "malformed",
-    'Each ticket key is a line of 64 hex digits, such as "openssl rand -hex 32" prints.',
-  );
-}
-
-async function load(
-  platform: Platform,
-  { proxy, tunnels }: Settings,
-  password?: string,
-  workerSecret?: Uint8Array,
-): Promise<Loaded> {
-  const path = proxy.values["ticket-keys"];
-  const ticketKeys =
-    path === undefined
-      ? workerSecret && [workerSecret]
-      : await proxy.blame("ticket-keys", () => readInput(platform, path, parseTicketKeys));
-  const refreshers: (() => Promise<void>)[] = [];
-  return { refreshers, tunnels: await loadTunnels({ platform, password, ticketKeys, refreshers }, tunnels) };
 }
 
 /** Nobody is there to answer a prompt at a reload, so what was typed at the start is used again. */
@@ -104,18 +45,18 @@ async function attend(
   proxy: TlsProxy,
   logs: Logs,
   limits: ReturnType<typeof parseLimits>,
-  first: Loaded,
-  reload: () => Promise<Loaded>,
+  first: LoadedTunnels,
+  reload: () => Promise<LoadedTunnels>,
 ): Promise<void> {
   const inTurn = createMutex();
   const complain = (kept: string) => (error: unknown) =>
     logs.onMessage("error", `${messageOf(error)} The old ${kept} stays in use.`);
   let { refreshers } = first;
-  let stopTimer = (): void => {};
+  const refresh = new Alarm(platform.clock);
   const scheduleRefresh = (): void => {
-    stopTimer = platform.clock.setTimer(limits.reloadMs, () => {
+    refresh.set(limits.reloadMs, () => {
       void inTurn(async () => {
-        for (const refresh of refreshers) await refresh().catch(complain("one"));
+        for (const readAgain of refreshers) await readAgain().catch(complain("one"));
         scheduleRefresh();
       });
     });
@@ -139,7 +80,7 @@ async function attend(
   platform.process.onSignal("SIGHUP", () => void inTurn(applyReload).catch(complain("configuration")));
   for (const signal of ["SIGINT", "SIGTERM"] as const) platform.process.onSignal(signal, stop);
   await proxy.finished;
-  stopTimer();
+  refresh.clear();
 }
 
 export const command = defineCommand({
@@ -154,7 +95,7 @@ export const command = defineCommand({
     const settings = await readSettings(platform, flags);
     const { values, blame } = settings.proxy;
     const limits = await blame(undefined, () => parseLimits(values));
-    const loaded = await load(platform, settings, flags.password, worker?.secret);
+    const loaded = await loadSettings(platform, settings, flags.password, worker?.secret);
     const places = loaded.tunnels.map((tunnel) => tunnel.in.at);
     isStarting = false;
 
@@ -171,7 +112,7 @@ export const command = defineCommand({
     try {
       const proxy = await startProxy(platform, loaded.tunnels, { ...limits, ...logs });
       await attend(platform, proxy, logs, limits, loaded, async () =>
-        load(platform, await readSettings(platform, flags), flags.password, worker?.secret),
+        loadSettings(platform, await readSettings(platform, flags), flags.password, worker?.secret),
       );
       return 0;
     } finally {

@@ -6,11 +6,11 @@ import { parentPath } from "../../files/paths.ts";
 import { replaceFile } from "../../files/replace.ts";
 import type { Platform } from "../../hal/platform.ts";
 import type { HostSystem } from "../../hal/process.ts";
-import { parseChoice, usageError } from "../arguments.ts";
-import { defineCommand, type Flags, type FlagValues } from "../command.ts";
-import { print } from "../io.ts";
-import { absolutePath } from "./config-file.ts";
-import { CONFIG_FLAG } from "./flags.ts";
+import { absolutePath } from "../../proxy/config/file.ts";
+import { CONFIG_FLAG } from "../../proxy/config/settings.ts";
+import { type Flags, type FlagValues, parseChoice, usageError } from "../../settings/flags.ts";
+import { print } from "../../settings/io.ts";
+import { defineCommand } from "../command.ts";
 import { initScript, systemdUnit } from "./service-files.ts";
 
 const SERVICE_FLAGS = {

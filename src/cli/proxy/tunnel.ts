@@ -4,12 +4,12 @@ import { createFolders, removeIfPresent } from "../../files/operations.ts";
 import { joinPath, parentPath } from "../../files/paths.ts";
 import { replaceFile } from "../../files/replace.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { usageError } from "../arguments.ts";
+import { absolutePath, ConfigFile } from "../../proxy/config/file.ts";
+import { CONFIG_FLAG, fromCommandLine, givenValues, TUNNEL_FLAGS } from "../../proxy/config/settings.ts";
+import { loadTunnels } from "../../proxy/config/tunnels.ts";
+import { usageError } from "../../settings/flags.ts";
+import { PASSWORD_FLAGS, print, printJson, printMessage } from "../../settings/io.ts";
 import { type CommandGroup, defineCommand, JSON_FLAG } from "../command.ts";
-import { PASSWORD_FLAGS, print, printJson, printMessage } from "../io.ts";
-import { absolutePath, ConfigFile } from "./config-file.ts";
-import { CONFIG_FLAG, fromCommandLine, givenValues, TUNNEL_FLAGS } from "./flags.ts";
-import { loadTunnels } from "./tunnels.ts";
 
 const passwordFolder = (platform: Platform): string =>
   absolutePath(platform, joinPath(platform.files, platform.stateFolder, "ProxyPasswords"));

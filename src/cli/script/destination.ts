@@ -1,6 +1,6 @@
 import { type Address, parseAddress } from "../../base/address.ts";
 import { parseSerialAddress, type SerialAddress } from "../../base/serial.ts";
-import { usageError } from "../arguments.ts";
+import { usageError } from "../../settings/flags.ts";
 
 const DEFAULT_PORTS = { telnet: 23, telnets: 992, ssh: 22 } as const;
 

@@ -1,8 +1,9 @@
+import type { Flags, FlagValues } from "../../settings/flags.ts";
+import { TLS_FLAGS } from "../../settings/tls.ts";
+import { TRUST_FLAGS } from "../../settings/trust.ts";
 import { CLIENT_CREDENTIAL_FLAGS } from "../client-credentials.ts";
-import { type Flags, type FlagValues, JSON_FLAG } from "../command.ts";
+import { JSON_FLAG } from "../command.ts";
 import { SSH_FLAGS } from "../ssh/flags.ts";
-import { TLS_FLAGS } from "../tls-flags.ts";
-import { TRUST_FLAGS } from "../trust.ts";
 
 const { identity, "known-hosts": knownHosts, "trust-on-first-use": firstUse, fingerprint, jump, compress } = SSH_FLAGS;
 

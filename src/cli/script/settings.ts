@@ -2,13 +2,13 @@
 import { LichenError } from "../../base/errors.ts";
 import { decodeTextFile, quote } from "../../base/text.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { parseChoice, parseInteger, usageError } from "../../settings/flags.ts";
+import { givenPassword, readInput, requirePassword } from "../../settings/io.ts";
 import type { LoginOptions, SessionOptions } from "../../terminal/api.ts";
 import { createCodec, terminalEncodings } from "../../terminal/encoding.ts";
 import { parsePrompt } from "../../terminal/prompts.ts";
 import { checkCommand } from "../../terminal/session.ts";
 import { DEFAULT_COLUMNS, DEFAULT_ROWS, MAX_SCREEN_SIDE } from "../../terminal/terminal.ts";
-import { parseChoice, parseInteger, usageError } from "../arguments.ts";
-import { givenPassword, readInput, requirePassword } from "../io.ts";
 import type { Destination } from "./destination.ts";
 import type { ScriptFlags } from "./flags.ts";
 import type { TransportOptions } from "./transports.ts";

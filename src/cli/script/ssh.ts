@@ -1,8 +1,8 @@
 import { formatAddress } from "../../base/address.ts";
 import { LichenError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import { withDeadline } from "../../base/wait.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { withDeadline } from "../../net/timers.ts";
 import type { SshClient, SshSession } from "../../ssh/client/options.ts";
 import { openSshClient } from "../ssh/connect.ts";
 import type { NetworkDestination } from "./destination.ts";

@@ -1,10 +1,10 @@
 import type { Address } from "../../base/address.ts";
 import type { Duplex } from "../../base/streams.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { connectTls } from "../../tls/client.ts";
+import { readTlsOptions } from "../../settings/tls.ts";
+import { readTrustOptions } from "../../settings/trust.ts";
+import { dialTls } from "../../tls/dial.ts";
 import { readClientCredentials } from "../client-credentials.ts";
-import { readTlsOptions } from "../tls-flags.ts";
-import { readTrustOptions } from "../trust.ts";
 import type { ScriptFlags } from "./flags.ts";
 
 export async function connectSecurely(
@@ -20,5 +20,5 @@ export async function connectSecurely(
     trust: await readTrustOptions(platform, flags),
     credentials: await readClientCredentials(platform, flags),
   };
-  return connectTls(platform, await platform.network.connect(to, { timeoutMs }), options);
+  return dialTls(platform, to, options);
 }

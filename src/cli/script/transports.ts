@@ -1,6 +1,7 @@
 // The code for TLS and for SSH is loaded only when it is used.
 import type { Duplex } from "../../base/streams.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { dial } from "../../net/dial.ts";
 import { openTelnet, type TelnetOptions } from "../../terminal/telnet.ts";
 import type { Destination } from "./destination.ts";
 import type { ScriptFlags } from "./flags.ts";
@@ -25,7 +26,7 @@ export async function openTransport(
   if (to.kind === "ssh") return (await import("./ssh.ts")).openSshTerminal(platform, to, flags, options);
   const { timeoutMs } = options;
   const stream = await (to.kind === "telnet"
-    ? platform.network.connect(to, { timeoutMs })
+    ? dial(platform, to, { timeoutMs })
     : (await import("./tls.ts")).connectSecurely(platform, to, flags, timeoutMs));
   return openTelnet(platform, stream, options);
 }

@@ -1,35 +1,26 @@
 // How every command reaches an SSH server.
-import { type Address, parseAddress } from "../../base/address.ts";
-import { isLichenError, LichenError } from "../../base/errors.ts";
+import { isLichenError, LichenError, withWayOut } from "../../base/errors.ts";
+import { readingFrom } from "../../base/streams.ts";
 import { decodeTextFile, printable, quote } from "../../base/text.ts";
+import type { PrivateKey } from "../../crypto/keys/private-key.ts";
 import { weakEncryption } from "../../crypto/legacy/weak-encryption.ts";
-import type { PrivateKey } from "../../crypto/private-key.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { dial } from "../../net/dial.ts";
+import { type FlagValues, parseInteger, splitList } from "../../settings/flags.ts";
+import { givenPassword, printMessage, readInput, requirePassword } from "../../settings/io.ts";
 import { connectSsh } from "../../ssh/client/client.ts";
+import { parseSshDestination, type SshDestination } from "../../ssh/client/dial.ts";
 import type { Challenge, SshClient, SshClientOptions, SshIdentity, UnknownHost } from "../../ssh/client/options.ts";
 import { readSshPrivateKey } from "../../ssh/keys/key-files.ts";
 import type { CommonOptions } from "../../ssh/options.ts";
-import { parseInteger, splitList, usageError } from "../arguments.ts";
-import type { FlagValues } from "../command.ts";
-import { givenPassword, printMessage, readInput, requirePassword } from "../io.ts";
+import { NEEDS_LEGACY } from "../../ssh/transport/negotiation.ts";
 import type { ALGORITHM_FLAGS, SshFlags } from "./flags.ts";
 
 const MAX_SHOWN_LINES = 200;
 
-export interface Destination extends Address {
-  readonly user: string;
-}
-
-/** Reads `[ssh://][USER@]HOST[:PORT]`. Without a user, it is the local one. */
-export function parseDestination({ process }: Platform, text: string, defaultPort = 22): Destination {
-  const bare = text.replace(/^ssh:\/\/|\/$/gi, "");
-  const at = bare.lastIndexOf("@");
-  const user = at < 0 ? (process.env("USER") ?? process.env("LOGNAME")) : bare.slice(0, at);
-  const host = bare.slice(at + 1);
-  const address = parseAddress(/^[\da-f]*:[\da-f]*:[\da-f:.]*$/i.test(host) ? `[${host}]` : host, defaultPort);
-  if (!user) throw usageError(`Say who logs in, as in admin@${address.host}.`);
-  if (user.includes(":")) throw usageError("Give the password with --password-file, not in the address.");
-  return { ...address, user };
+/** Without a user, it is the local one. */
+export function parseDestination({ process }: Platform, text: string, defaultPort?: number): SshDestination {
+  return parseSshDestination(text, process.env("USER") ?? process.env("LOGNAME"), defaultPort);
 }
 
 export async function algorithmOptions(flags: FlagValues<typeof ALGORITHM_FLAGS>): Promise<CommonOptions> {
@@ -62,10 +53,10 @@ async function readIdentities(platform: Platform, flags: SshFlags): Promise<[Ssh
 
 function explain(error: unknown): unknown {
   if (!isLichenError(error)) return error;
-  let { message } = error;
-  if (error.details.problem === "unknown") message += " If that is right, add --trust-on-first-use or --fingerprint.";
-  else if (error.code === "weak-algorithm") message = message.replace(/allow "\w+"\.$/, "add --legacy.");
-  return new LichenError(error.code, message.replace("the legacy profile", "--legacy"), error);
+  const { problem, allowance } = error.details;
+  if (problem === "unknown") return withWayOut(error, "If that is right, add --trust-on-first-use or --fingerprint.");
+  if (allowance) return withWayOut(error, "If it cannot be replaced, add --legacy.");
+  return error.details.wayOut === NEEDS_LEGACY ? withWayOut(error, "Old equipment needs --legacy.") : error;
 }
 
 /** Connects to `[ssh://][USER@]HOST[:PORT]` and logs in. Closing the client closes its jump hosts too. */
@@ -89,12 +80,12 @@ export async function openSshClient(
     return flags["trust-on-first-use"] || (await process.readSecret(question))?.trim().toLowerCase() === "yes";
   }
   // Without this, a jump host could pose as the prompt for the next host's password, or for a key's.
-  const labelOf = (hop: Destination): string => `(${printable(hop.user)}@${hop.host})`;
-  async function show(hop: Destination, text: string): Promise<void> {
+  const labelOf = (hop: SshDestination): string => `(${printable(hop.user)}@${hop.host})`;
+  async function show(hop: SshDestination, text: string): Promise<void> {
     const lines = text.split(/\r?\n/, MAX_SHOWN_LINES).filter(Boolean);
     await Promise.all(lines.map((line) => printMessage(platform, `${labelOf(hop)} ${line}`)));
   }
-  async function answer(hop: Destination, { name, instruction, prompts }: Challenge): Promise<string[]> {
+  async function answer(hop: SshDestination, { name, instruction, prompts }: Challenge): Promise<string[]> {
     await show(hop, `${name}\n${instruction}`);
     const answers: string[] = [];
     for (const { text } of prompts) {
@@ -104,7 +95,7 @@ export async function openSshClient(
     }
     return answers;
   }
-  const optionsFor = (hop: Destination): SshClientOptions => ({
+  const optionsFor = (hop: SshDestination): SshClientOptions => ({
     ...common,
     ...hop,
     trustOnFirstUse,
@@ -123,9 +114,9 @@ export async function openSshClient(
   for (const hop of [...jumps, target]) {
     const outer = client;
     try {
-      const link = await (outer ?? platform).network.connect({ host: hop.host, port: hop.port }, { signal });
+      const link = await dial({ ...platform, network: (outer ?? platform).network }, hop, { signal });
       const close = (): Promise<void> => link.close().then(() => outer?.close());
-      const duplex = { read: link.read.bind(link), write: link.write.bind(link), end: link.end.bind(link), close };
+      const duplex = { ...readingFrom(link, link), close };
       client = await connectSsh(platform, duplex, optionsFor(hop));
     } catch (error) {
       await outer?.close();

@@ -1,6 +1,6 @@
 // The flags that mean the same in every command that speaks SSH. They load none of its code.
-import type { Flags, FlagValues } from "../command.ts";
-import { PASSWORD_FLAGS } from "../io.ts";
+import type { Flags, FlagValues } from "../../settings/flags.ts";
+import { PASSWORD_FLAGS } from "../../settings/io.ts";
 
 export const ALGORITHM_FLAGS = {
   legacy: { help: "Also use the weak algorithms that old equipment needs." },

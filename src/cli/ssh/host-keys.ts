@@ -1,11 +1,11 @@
-import { generateKey } from "../../crypto/generate.ts";
-import { encodePrivateKey } from "../../crypto/key-files.ts";
-import type { PrivateKey } from "../../crypto/private-key.ts";
+import { generateKey } from "../../crypto/keys/generate.ts";
+import { encodePrivateKey } from "../../crypto/keys/key-files.ts";
+import type { PrivateKey } from "../../crypto/keys/private-key.ts";
 import { createFolders } from "../../files/operations.ts";
 import { joinPath } from "../../files/paths.ts";
 import { changeFile, recoverReplaced } from "../../files/replace.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { usageError } from "../arguments.ts";
+import { usageError } from "../../settings/flags.ts";
 import { readSshKeyFile } from "./connect.ts";
 
 async function ownKeyPath(platform: Platform, type: "ed25519" | "rsa"): Promise<string> {

@@ -4,7 +4,7 @@ import { quote } from "../../base/text.ts";
 import { storageError } from "../../files/errors.ts";
 import type { FileSystem } from "../../hal/file-system.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { usageError } from "../arguments.ts";
+import { usageError } from "../../settings/flags.ts";
 
 const MAX_LINKS = 40;
 const MAX_DEPTH = 32;

@@ -1,13 +1,20 @@
 // What `lichen serve` and `lichen users` have in common.
 import { type ErrorCode, LichenError } from "../../base/errors.ts";
-import type { PublicKey } from "../../crypto/public-key.ts";
+import type { PublicKey } from "../../crypto/keys/public-key.ts";
 import { storageError } from "../../files/errors.ts";
 import { joinPath } from "../../files/paths.ts";
 import type { Platform } from "../../hal/platform.ts";
+import type { Flags, FlagValues } from "../../settings/flags.ts";
+import {
+  givenPassword,
+  inputError,
+  PASSWORD_FLAGS,
+  printMessage,
+  readInput,
+  requirePassword,
+} from "../../settings/io.ts";
 import { readSshPublicKeys } from "../../ssh/keys/key-files.ts";
 import { createUserList, type NewUser, type UserList } from "../../ssh/server/user-list.ts";
-import type { Flags, FlagValues } from "../command.ts";
-import { givenPassword, inputError, PASSWORD_FLAGS, printMessage, readInput, requirePassword } from "../io.ts";
 import { checkRoot } from "./root-guard.ts";
 
 export const USER_FLAGS = {

@@ -3,8 +3,8 @@ import { isLichenError } from "../../base/errors.ts";
 import type { ImageSource } from "../../deploy/image-reader.ts";
 import type { InstallResult } from "../../deploy/install.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { usageError } from "../arguments.ts";
-import { inputError, printJson, streamInput } from "../io.ts";
+import { usageError } from "../../settings/flags.ts";
+import { inputError, printJson, streamInput } from "../../settings/io.ts";
 
 export function imageAt(platform: Platform, path: string): ImageSource {
   if (path === "-") throw usageError("An image is read more than once, so it cannot come from standard input.");

@@ -1,5 +1,5 @@
-import { blowfishEncrypt, expandBlowfishKey, initialBlowfishState, ROUND_KEYS } from "../blowfish-rounds.ts";
-import type { CipherAlgorithm } from "../cipher.ts";
+import { blowfishEncrypt, expandBlowfishKey, initialBlowfishState, ROUND_KEYS } from "../ciphers/blowfish-rounds.ts";
+import type { CipherAlgorithm } from "../ciphers/cipher.ts";
 import { cbc } from "./cbc.ts";
 
 export const blowfishCbc: CipherAlgorithm = {

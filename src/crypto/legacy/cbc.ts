@@ -1,5 +1,5 @@
 import { viewOf } from "../../base/bytes.ts";
-import type { Cipher, CipherDirection } from "../cipher.ts";
+import type { Cipher, CipherDirection } from "../ciphers/cipher.ts";
 
 /** Encrypts or decrypts one block of 32-bit words, in place. */
 export type BlockFunction = (block: Int32Array) => void;

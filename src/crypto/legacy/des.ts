@@ -1,5 +1,5 @@
 // DES and Triple DES (FIPS 46-3). Its tables count bits from 1, starting at the left.
-import type { CipherAlgorithm, CipherDirection } from "../cipher.ts";
+import type { CipherAlgorithm, CipherDirection } from "../ciphers/cipher.ts";
 import { type BlockFunction, cbc } from "./cbc.ts";
 
 /** Each box's four rows, a hex digit an entry. */

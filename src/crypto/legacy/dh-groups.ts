@@ -1,4 +1,4 @@
-import { safePrimeGroup } from "../dh.ts";
+import { safePrimeGroup } from "../exchange/dh.ts";
 
 /** Oakley group 2 (RFC 2409 §6.2), which SSH calls group1. */
 export const modp1024 = /* @__PURE__ */ safePrimeGroup(

@@ -1,11 +1,11 @@
 import type { CancelSignal } from "../../base/cancel.ts";
 import { LichenError } from "../../base/errors.ts";
-import { createPacer } from "../../base/wait.ts";
-import type { SecretPlatform } from "../hashes.ts";
-import { createPrivateKey } from "../key-pair.ts";
-import { generatePrime } from "../primes.ts";
-import type { PrivateKey } from "../private-key.ts";
-import { randomBelow, steadyPower } from "../secret-numbers.ts";
+import { createPacer } from "../../net/timers.ts";
+import type { SecretPlatform } from "../hashes/hashes.ts";
+import { createPrivateKey } from "../keys/key-pair.ts";
+import type { PrivateKey } from "../keys/private-key.ts";
+import { generatePrime } from "../math/primes.ts";
+import { randomBelow, steadyPower } from "../math/secret-numbers.ts";
 
 export interface DsaOptions {
   /** 2048 unless given. SSH takes only 1024. */

@@ -1,12 +1,12 @@
 // DSA (FIPS 186-4 §4).
 import { bitLength } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
-import { digestToScalar } from "../ecdsa-verify.ts";
-import type { SecretPlatform } from "../hashes.ts";
-import { invert, power } from "../modular.ts";
-import type { DsaPublicKey } from "../public-key.ts";
-import { randomBelow, randomBits, secretPower } from "../secret-numbers.ts";
-import type { DsaAllowance } from "../signature.ts";
+import { digestToScalar } from "../signatures/ecdsa-verify.ts";
+import type { SecretPlatform } from "../hashes/hashes.ts";
+import { invert, power } from "../math/modular.ts";
+import type { DsaPublicKey } from "../keys/public-key.ts";
+import { randomBelow, randomBits, secretPower } from "../math/secret-numbers.ts";
+import type { DsaAllowance } from "../signatures/signature.ts";
 
 function checkKey({ parameters }: DsaPublicKey): void {
   if (!parameters) return;

@@ -1,7 +1,7 @@
 import * as noble from "@noble/hashes/legacy.js";
 import { concatBytes } from "../../base/bytes.ts";
-import type { HashAlgorithm } from "../hashes.ts";
-import type { KeyableHash } from "../hmac.ts";
+import type { HashAlgorithm } from "../hashes/hashes.ts";
+import type { KeyableHash } from "../hashes/hmac.ts";
 
 export const sha1: KeyableHash = {
   name: "sha1",

@@ -1,6 +1,6 @@
 // MD4 (RFC 1320).
-import { blockHasher } from "../block-hasher.ts";
-import type { HashAlgorithm } from "../hashes.ts";
+import { blockHasher } from "../hashes/block-hasher.ts";
+import type { HashAlgorithm } from "../hashes/hashes.ts";
 
 const ROUNDS = [
   {

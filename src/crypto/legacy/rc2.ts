@@ -4,7 +4,7 @@ import * as der from "../../asn1/der-writer.ts";
 import * as tags from "../../asn1/tags.ts";
 import { fromHex } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
-import type { CipherAlgorithm } from "../cipher.ts";
+import type { CipherAlgorithm } from "../ciphers/cipher.ts";
 import { type BlockFunction, cbc } from "./cbc.ts";
 
 export const RC2_OID = "1.2.840.113549.3.2";

@@ -1,4 +1,4 @@
-import type { CipherAlgorithm } from "../cipher.ts";
+import type { CipherAlgorithm } from "../ciphers/cipher.ts";
 
 export const rc4: CipherAlgorithm = {
   name: "rc4",

@@ -1,6 +1,6 @@
 // Twofish (Schneier and others, 1998). Sections are those of the paper.
 import { fromHex } from "../../base/bytes.ts";
-import type { CipherAlgorithm } from "../cipher.ts";
+import type { CipherAlgorithm } from "../ciphers/cipher.ts";
 import { type BlockFunction, cbc } from "./cbc.ts";
 
 /** §4.3.5: the four tables of q0, and of q1, a hex digit an entry. */

@@ -5,13 +5,13 @@ import * as tags from "../../asn1/tags.ts";
 import { concatBytes, equalSecrets, fromHex, NO_BYTES } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
 import { encodeUtf8, quote } from "../../base/text.ts";
-import { aes128Cbc, aes192Cbc, aes256Cbc } from "../aes.ts";
-import { type CipherAlgorithm, createCipher } from "../cipher.ts";
-import { digest, type SecretPlatform } from "../hashes.ts";
-import * as pbe from "../password-encryption.ts";
+import { aes128Cbc, aes192Cbc, aes256Cbc } from "../ciphers/aes.ts";
+import { type CipherAlgorithm, createCipher } from "../ciphers/cipher.ts";
+import { digest, type SecretPlatform } from "../hashes/hashes.ts";
+import * as pbe from "../keys/password-encryption.ts";
 import { desCbc, tripleDesCbc } from "./des.ts";
 import { md5, sha1 } from "./hashes.ts";
-import { iterateHash, pkcs12Kdf } from "../pkcs12-kdf.ts";
+import { iterateHash, pkcs12Kdf } from "../hashes/pkcs12-kdf.ts";
 import { RC2_OID, rc2Cbc, readRc2Parameters } from "./rc2.ts";
 import { rc4 } from "./rc4.ts";
 

@@ -8,7 +8,7 @@
 import { decodeBase64, encodeBase64 } from "../../base/base64.ts";
 import { toHex } from "../../base/bytes.ts";
 import { decodeUtf8Lossy, encodeUtf8 } from "../../base/text.ts";
-import { digest, sha256 } from "../../crypto/hashes.ts";
+import { digest, sha256 } from "../../crypto/hashes/hashes.ts";
 import type { ShellResult } from "./shell.ts";
 
 const SUM_LENGTH = 16;

@@ -2,8 +2,8 @@
 import { throwIfCancelled } from "../../base/cancel.ts";
 import { type ErrorCode, isLichenError, LichenError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import { createPacer } from "../../base/wait.ts";
 import type { Clock } from "../../hal/clock.ts";
+import { createPacer } from "../../net/timers.ts";
 import type { Item, JobOptions, ProblemKind, Reaction, TransferProblem, TransferProgress } from "./types.ts";
 
 const REFUSAL_CODES = { conflict: "already-exists", unsafe: "invalid-path", unsupported: "unsupported" } as const;

@@ -2,7 +2,7 @@
 import { ignoreError, LichenError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import type { TlsPlatform } from "../../tls/options.ts";
-import { Link } from "../link/link.ts";
+import { MailConnection } from "../link/connection.ts";
 import { parseMessage } from "../mime/parse.ts";
 import { copy, DELETED, move, purge, store, upload } from "./changes.ts";
 import { download, downloadPart, list } from "./fetch.ts";
@@ -111,12 +111,16 @@ function createClient(session: ImapSession): ImapClient {
 }
 
 export function connectImap(platform: TlsPlatform, options: ImapOptions): Promise<ImapClient> {
-  const link = new Link(platform, { name: "IMAP", ports: { tls: 993, starttls: 143, none: 143 } }, options);
-  return link.open(async () => {
-    const session = new ImapSession(link, options.onAlert);
-    await start(session);
-    const client = createClient(session);
-    if (options.login && link.state !== "authenticated") await client.login(options.login);
-    return client;
-  });
+  return MailConnection.open(
+    platform,
+    { name: "IMAP", ports: { tls: 993, starttls: 143, none: 143 } },
+    options,
+    async (link) => {
+      const session = new ImapSession(link, options.onAlert);
+      await start(session);
+      const client = createClient(session);
+      if (options.login && link.state !== "authenticated") await client.login(options.login);
+      return client;
+    },
+  );
 }

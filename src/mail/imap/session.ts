@@ -5,7 +5,7 @@ import { Gatherer } from "../../base/gatherer.ts";
 import type { StreamReader } from "../../base/stream-reader.ts";
 import { chunksOf, type Content, tooLarge } from "../../base/streams.ts";
 import { decodeLatin1, encodeLatin1, quote } from "../../base/text.ts";
-import type { Link } from "../link/link.ts";
+import type { MailConnection } from "../link/connection.ts";
 import { LF } from "../mime/recode.ts";
 import { trimSpaces } from "../mime/tokens.ts";
 import { type Argument, LITERAL_MARK } from "./syntax.ts";
@@ -76,7 +76,7 @@ async function breakUpSearch(input: StreamReader): Promise<void> {
 
 /** The caller of each method but `run` has the link's turn. */
 export class ImapSession {
-  readonly link: Link;
+  readonly link: MailConnection;
   capabilities: readonly string[] = [];
   /** Hears all that no command asked for. */
   onNews?: (response: Response) => void;
@@ -85,7 +85,7 @@ export class ImapSession {
   private commands = 0;
   private command = "";
 
-  constructor(link: Link, onAlert?: (text: string) => void) {
+  constructor(link: MailConnection, onAlert?: (text: string) => void) {
     this.onAlert = onAlert;
     this.link = link;
   }

@@ -3,6 +3,7 @@ import { type CancelSignal, onCancel } from "../../base/cancel.ts";
 import { LichenError } from "../../base/errors.ts";
 import { MINUTE } from "../../base/time.ts";
 import { defer } from "../../base/wait.ts";
+import { Alarm } from "../../net/timers.ts";
 import type { FolderEvent, Selection } from "./selection.ts";
 
 export interface WatchOptions {
@@ -31,7 +32,7 @@ function listen(selection: Selection, isIdle: boolean, intervalMs: number, signa
       isOver = true;
       change.resolve();
     };
-    const cleanUps = [link.platform.clock.setTimer(intervalMs, stop), onCancel(signal, stop)];
+    const [interval, stopListening] = [new Alarm(link.platform.clock).set(intervalMs, stop), onCancel(signal, stop)];
     link.onContention = stop;
     link.isSettled = false;
     try {
@@ -51,7 +52,8 @@ function listen(selection: Selection, isIdle: boolean, intervalMs: number, signa
       }
     } finally {
       link.onContention = undefined;
-      for (const cleanUp of cleanUps) cleanUp();
+      interval.clear();
+      stopListening();
     }
     // Either needs an answer in time, which is how a dead link shows.
     await link.send(isIdle ? "DONE" : session.begin("NOOP"));

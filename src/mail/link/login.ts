@@ -3,9 +3,9 @@ import { decodeBase64, encodeBase64 } from "../../base/base64.ts";
 import { NO_BYTES } from "../../base/bytes.ts";
 import { ignoreError, LichenError } from "../../base/errors.ts";
 import { decodeLatin1, encodeUtf8, printable } from "../../base/text.ts";
-import { sha256 } from "../../crypto/hashes.ts";
+import { sha256 } from "../../crypto/hashes/hashes.ts";
 import { sha1 } from "../../crypto/legacy/hashes.ts";
-import type { Link } from "./link.ts";
+import type { MailConnection } from "./connection.ts";
 import * as mechanisms from "./mechanism.ts";
 import { ntlm } from "./ntlm.ts";
 import { type Login, LOGIN_METHODS, type LoginMethod } from "./options.ts";
@@ -51,7 +51,11 @@ function chooseMethod(offered: readonly string[], { method, password, accessToke
   );
 }
 
-function mechanismFor({ platform, options, port }: Link, method: LoginMethod, login: Login): mechanisms.Mechanism {
+function mechanismFor(
+  { platform, options, port }: MailConnection,
+  method: LoginMethod,
+  login: Login,
+): mechanisms.Mechanism {
   const { user, password = "", accessToken = "" } = login;
   switch (method) {
     case "SCRAM-SHA-256":
@@ -81,7 +85,12 @@ function decodeChallenge(method: LoginMethod, text: string): Uint8Array {
   return decodeBase64(digits);
 }
 
-async function runSasl(link: Link, dialect: LoginDialect, method: LoginMethod, login: Login): Promise<LoginReply> {
+async function runSasl(
+  link: MailConnection,
+  dialect: LoginDialect,
+  method: LoginMethod,
+  login: Login,
+): Promise<LoginReply> {
   const { initial, steps, readsChallenges, provesServer } = mechanismFor(link, method, login);
   const [command, first] = [dialect.command(method), initial && encodeBase64(initial)];
   const isInline = first !== undefined && command.length + first.length + 3 <= dialect.maxInitialLine;
@@ -112,7 +121,7 @@ async function runSasl(link: Link, dialect: LoginDialect, method: LoginMethod, l
 }
 
 /** The caller has the link's turn. */
-export async function logIn(link: Link, dialect: LoginDialect, login: Login): Promise<LoginMethod> {
+export async function logIn(link: MailConnection, dialect: LoginDialect, login: Login): Promise<LoginMethod> {
   // RFC 3501 §6.2, RFC 1939 §7 and RFC 4954 §4.
   if (link.state === "authenticated") throw new LichenError("invalid-argument", "The connection is logged in already.");
   if (!link.isSecure && !link.options.dangerouslyAllowCleartextLogin) {

@@ -2,8 +2,8 @@
 import { NO_BYTES, toHex } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
 import { encodeUtf8 } from "../../base/text.ts";
-import type { CryptoPlatform } from "../../crypto/hashes.ts";
-import { hmac } from "../../crypto/hmac.ts";
+import type { CryptoPlatform } from "../../crypto/hashes/hashes.ts";
+import { hmac } from "../../crypto/hashes/hmac.ts";
 import { md5 } from "../../crypto/legacy/hashes.ts";
 
 export interface Mechanism {

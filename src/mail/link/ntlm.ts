@@ -1,8 +1,8 @@
 // NTLMv2 as a login alone, without signing or sealing ([MS-NLMP] §2.2.1, §3.3.2). Never NTLMv1.
 import { concatBytes, equalBytes, joinBytes, NO_BYTES, viewOf } from "../../base/bytes.ts";
 import { encodeLatin1, encodeUtf16 } from "../../base/text.ts";
-import { digest, type SecretPlatform } from "../../crypto/hashes.ts";
-import { hmac } from "../../crypto/hmac.ts";
+import { digest, type SecretPlatform } from "../../crypto/hashes/hashes.ts";
+import { hmac } from "../../crypto/hashes/hmac.ts";
 import { md5 } from "../../crypto/legacy/hashes.ts";
 import { md4 } from "../../crypto/legacy/md4.ts";
 import { badChallenge, type Mechanism } from "./mechanism.ts";

@@ -1,5 +1,6 @@
 import type { Duplex } from "../../base/streams.ts";
 import type { WaitOptions } from "../../base/wait.ts";
+import type { ProxyChoice } from "../../net/proxy-choice.ts";
 import type { TlsClientOptions } from "../../tls/options.ts";
 
 export const SECURITIES = ["tls", "starttls", "none"] as const;
@@ -41,6 +42,8 @@ export interface ConnectOptions extends WaitOptions {
   readonly tls?: Omit<TlsClientOptions, "host" | "signal">;
   /** A stream to use in place of TCP, which the client then owns. `host` still names the certificate. */
   readonly transport?: Duplex;
+  /** An HTTP proxy that allows CONNECT to the port. */
+  readonly proxy?: ProxyChoice;
   /** Logs in before the promise resolves. */
   readonly login?: Login;
   /** Lets a login go over a link without TLS. Whoever listens gets the password, or can guess at it offline. */

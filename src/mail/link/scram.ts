@@ -4,9 +4,9 @@ import { concatBytes, equalSecrets, NO_BYTES } from "../../base/bytes.ts";
 import type { CancelSignal } from "../../base/cancel.ts";
 import { LichenError } from "../../base/errors.ts";
 import { decodeLatin1, encodeLatin1, encodeUtf8, quote } from "../../base/text.ts";
-import { digest, type HashAlgorithm, type SecretPlatform } from "../../crypto/hashes.ts";
-import { hmac } from "../../crypto/hmac.ts";
-import { pbkdf2 } from "../../crypto/kdf.ts";
+import { digest, type HashAlgorithm, type SecretPlatform } from "../../crypto/hashes/hashes.ts";
+import { hmac } from "../../crypto/hashes/hmac.ts";
+import { pbkdf2 } from "../../crypto/hashes/kdf.ts";
 import { badChallenge, escapeName, type Mechanism } from "./mechanism.ts";
 
 /** Fewer would help a false server to guess the password, and more would keep a device busy for hours. */

@@ -4,7 +4,7 @@ import { StreamReader } from "../../base/stream-reader.ts";
 import { sourceOf } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import type { TlsPlatform } from "../../tls/options.ts";
-import { Link } from "../link/link.ts";
+import { MailConnection } from "../link/connection.ts";
 import type { ConnectOptions, MailClient } from "../link/options.ts";
 import { decodeHead, type MessageHead } from "../mime/envelope.ts";
 import { readHead } from "../mime/fields.ts";
@@ -51,7 +51,7 @@ function numberOf(message: Pop3Message): number {
 }
 
 class Client implements Pop3Client {
-  private readonly link: Link;
+  private readonly link: MailConnection;
   private readonly session: Pop3Session;
   private readonly deleted = new Set<number>();
   private isDownloading = false;
@@ -215,12 +215,16 @@ class Client implements Pop3Client {
 }
 
 export function connectPop3(platform: TlsPlatform, options: ConnectOptions): Promise<Pop3Client> {
-  const link = new Link(platform, { name: "POP3", ports: { tls: 995, starttls: 110, none: 110 } }, options);
-  return link.open(async () => {
-    const session = new Pop3Session(link);
-    await session.start();
-    const client = new Client(session);
-    if (options.login) await client.login(options.login);
-    return client;
-  });
+  return MailConnection.open(
+    platform,
+    { name: "POP3", ports: { tls: 995, starttls: 110, none: 110 } },
+    options,
+    async (link) => {
+      const session = new Pop3Session(link);
+      await session.start();
+      const client = new Client(session);
+      if (options.login) await client.login(options.login);
+      return client;
+    },
+  );
 }

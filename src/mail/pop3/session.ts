@@ -2,9 +2,9 @@
 import { toHex } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
 import { encodeUtf8 } from "../../base/text.ts";
-import { digest } from "../../crypto/hashes.ts";
+import { digest } from "../../crypto/hashes/hashes.ts";
 import { md5 } from "../../crypto/legacy/hashes.ts";
-import type { Link } from "../link/link.ts";
+import type { MailConnection } from "../link/connection.ts";
 import { logIn, type LoginReply, toRaw } from "../link/login.ts";
 import type { Login, LoginMethod } from "../link/options.ts";
 import { CR, LF } from "../mime/recode.ts";
@@ -16,11 +16,11 @@ const TIMESTAMP = /<[!-;=?A-~]+@[!-;=?-~]+>/;
 
 /** The caller of each method has the link's turn. */
 export class Pop3Session {
-  readonly link: Link;
+  readonly link: MailConnection;
   capabilities: readonly string[] = [];
   private timestamp?: string;
 
-  constructor(link: Link) {
+  constructor(link: MailConnection) {
     this.link = link;
   }
 

@@ -5,7 +5,7 @@ import type { Content } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { decrypt, type DecryptOptions } from "../../cms/decrypt.ts";
 import { encrypt, type EncryptOptions } from "../../cms/encrypt.ts";
-import { aes256Cbc } from "../../crypto/aes.ts";
+import { aes256Cbc } from "../../crypto/ciphers/aes.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import { checkTrust, TRUST_OPTIONS } from "../../x509/option-checks.ts";
 import type { TrustOptions, ValidationPlatform } from "../../x509/options.ts";

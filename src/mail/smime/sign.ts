@@ -6,9 +6,9 @@ import { closedError, collect, type Content, readAll } from "../../base/streams.
 import { encodeLatin1, quote } from "../../base/text.ts";
 import { type Attribute, CAPABILITIES } from "../../cms/attributes.ts";
 import { sign, type Signer, type SignOptions } from "../../cms/sign.ts";
-import { aes128Gcm, aes256Gcm } from "../../crypto/aead.ts";
-import { aes128Cbc, aes256Cbc } from "../../crypto/aes.ts";
-import { signatureAlgorithmFor } from "../../crypto/private-key.ts";
+import { aes128Gcm, aes256Gcm } from "../../crypto/ciphers/aead.ts";
+import { aes128Cbc, aes256Cbc } from "../../crypto/ciphers/aes.ts";
+import { signatureAlgorithmFor } from "../../crypto/keys/private-key.ts";
 import { matchesEmail } from "../../x509/identity.ts";
 import { allowsKeyUsage } from "../../x509/profile.ts";
 import { credentialsFromStore, type StorePlatform } from "../../x509/store/credentials.ts";

@@ -2,7 +2,7 @@ import { ignoreError } from "../../base/errors.ts";
 import type { Content } from "../../base/streams.ts";
 import { SECOND } from "../../base/time.ts";
 import type { TlsPlatform } from "../../tls/options.ts";
-import { Link } from "../link/link.ts";
+import { MailConnection } from "../link/connection.ts";
 import type { ConnectOptions, MailClient } from "../link/options.ts";
 import { send, type SendOptions, type SendResult } from "./send.ts";
 import { SmtpSession } from "./session.ts";
@@ -22,10 +22,9 @@ export interface SmtpClient extends MailClient {
 /** How long a failure to connect waits for the server's goodbye. */
 const GOODBYE_MS = 2 * SECOND;
 
-export function connectSmtp(platform: TlsPlatform, options: SmtpOptions): Promise<SmtpClient> {
-  const link = new Link(platform, { name: "SMTP", ports: { tls: 465, starttls: 587, none: 25 } }, options);
-  const session = new SmtpSession(link);
-  const client: SmtpClient = {
+function clientOver(session: SmtpSession): SmtpClient {
+  const { link } = session;
+  return {
     get state() {
       return link.state;
     },
@@ -44,15 +43,25 @@ export function connectSmtp(platform: TlsPlatform, options: SmtpOptions): Promis
     },
     close: () => link.close(),
   };
-  return link.open(async () => {
-    try {
-      await session.start(options.clientName ?? "[127.0.0.1]");
-      if (options.login) await client.login(options.login);
-      return client;
-    } catch (error) {
-      link.timeoutMs = Math.min(link.timeoutMs, GOODBYE_MS);
-      await session.quit();
-      throw error;
-    }
-  });
+}
+
+export function connectSmtp(platform: TlsPlatform, options: SmtpOptions): Promise<SmtpClient> {
+  return MailConnection.open(
+    platform,
+    { name: "SMTP", ports: { tls: 465, starttls: 587, none: 25 } },
+    options,
+    async (link) => {
+      const session = new SmtpSession(link);
+      const client = clientOver(session);
+      try {
+        await session.start(options.clientName ?? "[127.0.0.1]");
+        if (options.login) await client.login(options.login);
+        return client;
+      } catch (error) {
+        link.timeoutMs = Math.min(link.timeoutMs, GOODBYE_MS);
+        await session.quit();
+        throw error;
+      }
+    },
+  );
 }

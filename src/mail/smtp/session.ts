@@ -3,7 +3,7 @@ import { ignoreError, LichenError } from "../../base/errors.ts";
 import { toAsciiHost } from "../../base/idna.ts";
 import { tooLarge } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
-import type { Link } from "../link/link.ts";
+import type { MailConnection } from "../link/connection.ts";
 import { logIn } from "../link/login.ts";
 import type { Login, LoginMethod } from "../link/options.ts";
 
@@ -23,10 +23,10 @@ export const textOf = ({ code, lines }: Reply): string => `${code} ${lines.join(
 
 /** The caller of each method has the link's turn. */
 export class SmtpSession {
-  readonly link: Link;
+  readonly link: MailConnection;
   capabilities: readonly string[] = [];
 
-  constructor(link: Link) {
+  constructor(link: MailConnection) {
     this.link = link;
   }
 

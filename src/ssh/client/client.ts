@@ -1,24 +1,24 @@
-import { equalBytes } from "../../base/bytes.ts";
 import { onCancel } from "../../base/cancel.ts";
-import { LichenError } from "../../base/errors.ts";
 import { refuseStrayOptions } from "../../base/options.ts";
 import type { Duplex } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { MINUTE } from "../../base/time.ts";
-import { type WaitOptions, withDeadline } from "../../base/wait.ts";
-import { ALGORITHM_OPTIONS, narrowProfile, type SshProfile } from "../algorithms.ts";
-import { type Channel, duplexOf } from "../channel.ts";
+import type { WaitOptions } from "../../base/wait.ts";
+import { withDeadline } from "../../net/timers.ts";
+import { ALGORITHM_OPTIONS, narrowProfile } from "../algorithms.ts";
+import { type Channel, type ChannelStream, duplexOf } from "../channel.ts";
 import { Connection, MAX_CHANNELS } from "../connection.ts";
-import { parseKeyBlob } from "../keys/public-key.ts";
-import { checkSignature } from "../keys/signatures.ts";
 import { modern } from "../modern.ts";
-import { type Role, Transport } from "../transport/transport.ts";
+import { Transport } from "../transport/transport.ts";
 import type { Field } from "../wire.ts";
 import { RemoteListeners } from "./forwarding.ts";
-import { type HostTrust, loadHostTrust } from "./known-hosts.ts";
+import { clientRole } from "./host-check.ts";
+import { loadHostTrust } from "./known-hosts.ts";
 import { logIn } from "./login.ts";
 import type { SessionOptions, SshClient, SshClientOptions, SshClientPlatform, SshSession } from "./options.ts";
-import { demand, runToEnd, startSession } from "./sessions.ts";
+import { requestOrFail, runToEnd, startSession } from "./sessions.ts";
+
+const CHATTER_TIMEOUTS = 10;
 
 /** Checks the server's host key and logs in. It takes over `duplex`, and closes it if it fails. */
 export async function connectSsh(
@@ -36,39 +36,18 @@ export async function connectSsh(
     const profile = narrowProfile(options.profile ?? modern, options);
     const role = clientRole(profile, await loadHostTrust(platform, options));
     const started = (transport = new Transport(platform, duplex, profile, options, role));
-    await withDeadline(platform.clock, { signal, timeoutMs }, "logging in over SSH", async () => {
-      await started.start();
-      await logIn(platform, started, profile, options);
-    });
+    const enter = (): Promise<void> => started.start().then(() => logIn(platform, started, profile, options));
+    const what = "logging in over SSH";
+    started.progress.timeoutMs = timeoutMs;
+    // The deadline is for a server that talks without end.
+    await withDeadline(platform.clock, { signal, timeoutMs: CHATTER_TIMEOUTS * timeoutMs }, what, (late) =>
+      started.progress.wait(what, late, enter),
+    );
     return createClient(platform, started, options);
   } catch (error) {
     await (transport ? transport.close(error) : duplex.close());
     throw error;
   }
-}
-
-function clientRole({ signatures, allow }: SshProfile, trust: HostTrust): Role {
-  const onRecord = signatures.filter(({ keyType }) => trust.keyTypes.includes(keyType));
-  let trusted: Uint8Array | undefined;
-  return {
-    side: "client",
-    hostKeyAlgorithms: [...new Set([...onRecord, ...signatures])],
-    async exchange(link, { keyExchange, hostKey: method }) {
-      const exchanged = await keyExchange.asClient(link);
-      const { hostKey, signature, exchangeHash } = exchanged;
-      const key = parseKeyBlob(hostKey);
-      if (!checkSignature(link.platform, key, signature, { method, message: exchangeHash, allow })) {
-        throw new LichenError("untrusted-peer", "The server could not prove that it holds its host key.");
-      }
-      // RFC 4253 §9 lets the key change, but nobody would have vouched for the new one.
-      if (!trusted) await trust.check(key);
-      else if (!equalBytes(trusted, hostKey)) {
-        throw new LichenError("untrusted-peer", "The server changed its host key in the middle of the connection.");
-      }
-      trusted = hostKey;
-      return exchanged;
-    },
-  };
 }
 
 function createClient(platform: SshClientPlatform, transport: Transport, options: SshClientOptions): SshClient {
@@ -115,8 +94,11 @@ function createClient(platform: SshClientPlatform, transport: Transport, options
     shell: (choices) => session(undefined, choices),
     subsystem: (name, wait) =>
       open(wait, ["session"], async (channel) => {
-        await demand(channel, `the subsystem ${quote(name)}`, "subsystem", name);
-        return duplexOf(channel);
+        await requestOrFail(channel, `the subsystem ${quote(name)}`, "subsystem", name);
+        return {
+          ...duplexOf(channel),
+          onLongPacket: (listener) => transport.onLongPacket(listener),
+        } satisfies ChannelStream;
       }),
     network: {
       connect: ({ host, port }, wait) =>

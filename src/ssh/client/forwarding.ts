@@ -4,6 +4,7 @@ import { ignoreError, LichenError } from "../../base/errors.ts";
 import type { Duplex } from "../../base/streams.ts";
 import { defer, type Deferred } from "../../base/wait.ts";
 import type { Connection as Accepted, Listener, Network } from "../../hal/network.ts";
+import { acceptEach } from "../../net/serve.ts";
 import { type Channel, duplexOf } from "../channel.ts";
 import type { ChannelTaker, Connection } from "../connection.ts";
 import { splice } from "../splice.ts";
@@ -105,9 +106,9 @@ export async function forwardPort(
       open.delete(accepted);
     }
   };
-  const accepting = (async () => {
-    for (let accepted = await listener.accept(); accepted; accepted = await listener.accept()) void carry(accepted);
-  })().catch((error: unknown) => onError?.(error));
+  const accepting = acceptEach(listener, (accepted) => void carry(accepted)).catch((error: unknown) =>
+    onError?.(error),
+  );
   return {
     address: listener.address,
     async close() {

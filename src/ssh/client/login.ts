@@ -1,8 +1,8 @@
 // The client's side of user authentication (RFC 4252, and RFC 4256 for keyboard-interactive).
 import { LichenError } from "../../base/errors.ts";
 import { printable, quote } from "../../base/text.ts";
-import type { SecretPlatform } from "../../crypto/hashes.ts";
-import type { PrivateKey } from "../../crypto/private-key.ts";
+import type { SecretPlatform } from "../../crypto/hashes/hashes.ts";
+import type { PrivateKey } from "../../crypto/keys/private-key.ts";
 import type { SshProfile, SshSignature } from "../algorithms.ts";
 import { openSshCertified, x509Certified } from "../keys/certified-names.ts";
 import { blobOfLine } from "../keys/key-files.ts";
@@ -117,7 +117,7 @@ class Login {
     // A server that lists nothing is likely to be old, so the oldest method goes first.
     const candidates = listed.length > 0 ? listed : methods.reverse();
     const offers = candidates.flatMap((method) => offersOf(identity, method)).slice(0, listed.length > 0 ? 1 : 2);
-    if (offers.length === 0) this.notes.add(`A key of the type ${keyType} needs the legacy profile.`);
+    if (offers.length === 0) this.notes.add(`A key of the type ${keyType} needs the legacy profile (--legacy).`);
     let reply: Message | undefined;
     for (const { name, blob, method } of offers) {
       const request = { raw: this.request("publickey", true, name, blob) };

@@ -1,8 +1,8 @@
 import type { Address } from "../../base/address.ts";
 import type { Content, Duplex, Source } from "../../base/streams.ts";
 import type { WaitOptions } from "../../base/wait.ts";
-import type { PrivateKey } from "../../crypto/private-key.ts";
-import type { PublicKey } from "../../crypto/public-key.ts";
+import type { PrivateKey } from "../../crypto/keys/private-key.ts";
+import type { PublicKey } from "../../crypto/keys/public-key.ts";
 import type { Platform } from "../../hal/platform.ts";
 import type { Credential } from "../../x509/credential.ts";
 import type { CommonOptions, SshInfo } from "../options.ts";
@@ -27,7 +27,7 @@ export interface Challenge {
   readonly prompts: readonly { readonly text: string; readonly echo: boolean }[];
 }
 
-/** `timeoutMs`, 60 s by default, bounds the handshake with the login, and later each wait for a channel to open. */
+/** `timeoutMs`, 60 s by default, is how long nothing may move during the login. Later it bounds each wait for a channel to open. */
 export interface SshClientOptions extends CommonOptions, WaitOptions {
   /** With `port`, 22 by default, the name under which the host key is looked up. */
   readonly host: string;

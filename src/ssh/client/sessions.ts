@@ -9,7 +9,7 @@ import type { CommandExit, CommandResult, PtyOptions, RunOptions, SessionOptions
 /** RFC 4254 §8. */
 const ECHO = 53;
 
-export async function demand(channel: Channel, what: string, name: string, ...fields: Field[]): Promise<void> {
+export async function requestOrFail(channel: Channel, what: string, name: string, ...fields: Field[]): Promise<void> {
   if (!(await channel.request(name, ...fields)))
     throw new LichenError("refused-by-peer", `The server refused ${what}.`);
 }
@@ -32,9 +32,11 @@ export async function startSession(
     return name === "exit-status" || name === "exit-signal";
   };
   const stderr = { read: channel.keepErrors() };
-  if (pty) await demand(channel, "a terminal", "pty-req", ...ptyFields(pty === true ? {} : pty));
+  if (pty) await requestOrFail(channel, "a terminal", "pty-req", ...ptyFields(pty === true ? {} : pty));
   for (const [name, value] of Object.entries(env)) channel.notify("env", name, value);
-  await (command === undefined ? demand(channel, "a shell", "shell") : demand(channel, "the command", "exec", command));
+  await (command === undefined
+    ? requestOrFail(channel, "a shell", "shell")
+    : requestOrFail(channel, "the command", "exec", command));
   return {
     ...duplexOf(channel),
     stderr,

@@ -2,10 +2,10 @@
 import { viewOf } from "../../base/bytes.ts";
 import type { CancelSignal } from "../../base/cancel.ts";
 import { encodeLatin1 } from "../../base/text.ts";
-import { createPacer } from "../../base/wait.ts";
-import { digest, type SecretPlatform, sha512 } from "../../crypto/hashes.ts";
-import { forSecrets } from "../../crypto/hmac.ts";
-import { blowfishEncrypt, expandBlowfishKey, initialBlowfishState } from "../../crypto/blowfish-rounds.ts";
+import { blowfishEncrypt, expandBlowfishKey, initialBlowfishState } from "../../crypto/ciphers/blowfish-rounds.ts";
+import { digest, type SecretPlatform, sha512 } from "../../crypto/hashes/hashes.ts";
+import { forSecrets } from "../../crypto/hashes/hmac.ts";
+import { createPacer } from "../../net/timers.ts";
 import { encode } from "../wire.ts";
 
 const HASH_SIZE = 32;

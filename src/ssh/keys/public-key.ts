@@ -3,10 +3,10 @@ import { encodeBase64 } from "../../base/base64.ts";
 import { copyBytes } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import { type Curve, p256, p384, p521 } from "../../crypto/curves.ts";
-import * as encoding from "../../crypto/encoding.ts";
-import { digest, sha256 } from "../../crypto/hashes.ts";
-import { describeKey, type PublicKey } from "../../crypto/public-key.ts";
+import { type Curve, p256, p384, p521 } from "../../crypto/math/curves.ts";
+import * as encoding from "../../crypto/signatures/encoding.ts";
+import { digest, sha256 } from "../../crypto/hashes/hashes.ts";
+import { describeKey, type PublicKey } from "../../crypto/keys/public-key.ts";
 import { encode, SshReader } from "../wire.ts";
 
 const ECDSA = "ecdsa-sha2-";

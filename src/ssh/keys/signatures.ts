@@ -1,11 +1,11 @@
 // Signatures as SSH encodes them (RFC 4253 §6.6, RFC 5656 §3.1.2, RFC 8332 §3).
 import { bigIntToBytes, bytesToBigInt, concatBytes } from "../../base/bytes.ts";
 import type { Allowances } from "../../crypto/allowance.ts";
-import { encodeSignaturePair } from "../../crypto/encoding.ts";
-import type { CryptoPlatform, SecretPlatform } from "../../crypto/hashes.ts";
-import type { PrivateKey } from "../../crypto/private-key.ts";
-import type { PublicKey } from "../../crypto/public-key.ts";
-import { decodeSignaturePair, verifySignature } from "../../crypto/signature.ts";
+import { encodeSignaturePair } from "../../crypto/signatures/encoding.ts";
+import type { CryptoPlatform, SecretPlatform } from "../../crypto/hashes/hashes.ts";
+import type { PrivateKey } from "../../crypto/keys/private-key.ts";
+import type { PublicKey } from "../../crypto/keys/public-key.ts";
+import { decodeSignaturePair, verifySignature } from "../../crypto/signatures/signature.ts";
 import type { SshSignature } from "../algorithms.ts";
 import { encode, SshReader } from "../wire.ts";
 import { keyTypeOf } from "./public-key.ts";

@@ -1,12 +1,12 @@
-import { aes128Cbc, aes192Cbc, aes256Cbc } from "../../crypto/aes.ts";
-import { modp2048, modp3072, modp4096 } from "../../crypto/dh-groups.ts";
-import { sha256, sha512 } from "../../crypto/hashes.ts";
+import { aes128Cbc, aes192Cbc, aes256Cbc } from "../../crypto/ciphers/aes.ts";
+import { modp2048, modp3072, modp4096 } from "../../crypto/exchange/dh-groups.ts";
+import { sha256, sha512 } from "../../crypto/hashes/hashes.ts";
 import { tripleDesCbc } from "../../crypto/legacy/des.ts";
 import { modp1024 } from "../../crypto/legacy/dh-groups.ts";
 import { dsa } from "../../crypto/legacy/dsa.ts";
 import { md5, sha1 } from "../../crypto/legacy/hashes.ts";
 import { rsa1024 } from "../../crypto/legacy/rsa1024.ts";
-import { signatureAlgorithm } from "../../crypto/signature-algorithm.ts";
+import { signatureAlgorithm } from "../../crypto/signatures/signature-algorithm.ts";
 import type { SshProfile } from "../algorithms.ts";
 import { modern } from "../modern.ts";
 import { fixedExchange, groupExchange } from "../transport/exchanges.ts";

@@ -4,7 +4,7 @@ import { type CancelSignal, throwIfCancelled } from "../../base/cancel.ts";
 import { isLichenError, LichenError, messageOf } from "../../base/errors.ts";
 import { quote, tryDecodeUtf8 } from "../../base/text.ts";
 import { SECOND } from "../../base/time.ts";
-import { sleep } from "../../base/wait.ts";
+import { sleep } from "../../net/timers.ts";
 import { sshFingerprint } from "../keys/public-key.ts";
 import * as numbers from "../numbers.ts";
 import type { Transport } from "../transport/transport.ts";

@@ -1,8 +1,8 @@
 import type { Address } from "../../base/address.ts";
 import type { CancelSignal } from "../../base/cancel.ts";
 import type { Sink, Source } from "../../base/streams.ts";
-import type { PrivateKey } from "../../crypto/private-key.ts";
-import type { PublicKey } from "../../crypto/public-key.ts";
+import type { PrivateKey } from "../../crypto/keys/private-key.ts";
+import type { PublicKey } from "../../crypto/keys/public-key.ts";
 import type { FileSystem } from "../../hal/file-system.ts";
 import type { Connection } from "../../hal/network.ts";
 import type { Certificate } from "../../x509/certificate.ts";

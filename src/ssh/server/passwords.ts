@@ -1,8 +1,8 @@
 import { encodeBase64, decodeBase64 } from "../../base/base64.ts";
 import { equalSecrets } from "../../base/bytes.ts";
 import { encodeUtf8 } from "../../base/text.ts";
-import { type SecretPlatform, sha256 } from "../../crypto/hashes.ts";
-import { pbkdf2 } from "../../crypto/kdf.ts";
+import { type SecretPlatform, sha256 } from "../../crypto/hashes/hashes.ts";
+import { pbkdf2 } from "../../crypto/hashes/kdf.ts";
 
 /** PBKDF2-HMAC-SHA-256, with the bytes in base64. */
 export interface PasswordHash {

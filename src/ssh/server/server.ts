@@ -1,14 +1,13 @@
-import { type Canceller, createCanceller, onCancel } from "../../base/cancel.ts";
+import { createCanceller, onCancel } from "../../base/cancel.ts";
 import { ignoreError, LichenError, messageOf } from "../../base/errors.ts";
-import { shareOfMemory } from "../../base/memory.ts";
 import { refuseStrayOptions } from "../../base/options.ts";
 import { closedError } from "../../base/streams.ts";
 import { printable } from "../../base/text.ts";
-import { MINUTE } from "../../base/time.ts";
-import { withDeadline } from "../../base/wait.ts";
-import type { PrivateKey } from "../../crypto/private-key.ts";
-import { checkKeyStrength } from "../../crypto/signature.ts";
-import type { Connection as Link, Listener } from "../../hal/network.ts";
+import type { PrivateKey } from "../../crypto/keys/private-key.ts";
+import { checkKeyStrength } from "../../crypto/signatures/signature.ts";
+import type { Listener } from "../../hal/network.ts";
+import { type ConnectionHandler, Visitors } from "../../net/serve.ts";
+import { untilAborted } from "../../net/timers.ts";
 import { checkTrust, TRUST_OPTIONS } from "../../x509/option-checks.ts";
 import { ALGORITHM_OPTIONS, namesOf, narrowProfile, type SshProfile } from "../algorithms.ts";
 import { Connection, MAX_CHANNELS } from "../connection.ts";
@@ -16,7 +15,8 @@ import { encodeKeyBlob, keyTypeOf } from "../keys/public-key.ts";
 import { createSignature } from "../keys/signatures.ts";
 import { modern } from "../modern.ts";
 import { EXT_INFO } from "../numbers.ts";
-import { type Role, Transport } from "../transport/transport.ts";
+import type { AuthenticExchange } from "../transport/exchanges.ts";
+import { FAREWELL_TIMEOUT_MS, type Role, Transport } from "../transport/transport.ts";
 import { message } from "../wire.ts";
 import { Guesses } from "./guesses.ts";
 import { type Admission, admit } from "./login.ts";
@@ -35,12 +35,13 @@ function serverRole({ signatures, allow }: SshProfile, hostKeys: readonly Privat
     side: "server",
     hostKeyAlgorithms,
     extensions: message(EXT_INFO, 1, "server-sig-algs", userKeys.names),
-    exchange(link, { keyExchange, hostKey: method }) {
+    async exchange(link, { keyExchange, hostKey: method }) {
       const key = keyFor(method.keyType)!;
-      return keyExchange.asServer(link, {
+      const exchanged = await keyExchange.asServer(link, {
         hostKey: encodeKeyBlob(key.publicKey),
         sign: (message) => createSignature(link.platform, key, { method, message, allow }),
       });
+      return exchanged as AuthenticExchange;
     },
   };
 }
@@ -51,20 +52,22 @@ export function createSshServer(platform: SshServerPlatform, options: SshServerO
     misplaced: { trust: TRUST_OPTIONS, "": "readOnly requireBoth" },
   });
   checkTrust(options.trust);
-  const {
-    maxConnections = shareOfMemory(platform, 2 ** 22, 8, 64),
-    maxHandles = 64,
-    loginTimeoutMs = MINUTE,
-  } = options;
+  const { maxConnections, maxHandles = 64, loginTimeoutMs } = options;
   const profile = narrowProfile(options.profile ?? modern, options);
   const userKeys = new UserKeys(platform, profile, options);
   const role = serverRole(profile, options.hostKeys, userKeys);
   const guesses = new Guesses(platform.clock, options.maxWrongPasswords ?? 20);
   const listeners: Listener[] = [];
-  const running = new Map<Canceller, Promise<unknown>>();
-  /** Both oldest first. A connection leaves them as soon as it is told to stop. */
-  const [strangers, users] = [new Set<Canceller>(), new Set<Canceller>()];
-  let isClosed = false;
+  /** Who was logged in when a connection failed. */
+  const usersByFailure = new WeakMap<object, string>();
+  const visitors = new Visitors(platform, {
+    maxConnections,
+    admitWithinMs: loginTimeoutMs,
+    awaiting: "waiting for a login",
+    farewellMs: 2 * FAREWELL_TIMEOUT_MS,
+    onError: (error, remote) =>
+      report({ kind: "failure", user: usersByFailure.get(error as object), remote, message: messageOf(error), error }),
+  });
 
   function report(event: SshServerEvent): void {
     try {
@@ -72,16 +75,6 @@ export function createSshServer(platform: SshServerPlatform, options: SshServerO
     } catch {
       // A broken log must not decide who gets in.
     }
-  }
-
-  function makeRoom(): void {
-    if (isClosed) throw closedError("The SSH server");
-    if (strangers.size + users.size < maxConnections) return;
-    const full = new LichenError("limit-exceeded", `The limit of ${maxConnections} connections is reached.`);
-    const [oldest] = strangers;
-    if (!oldest) throw full;
-    strangers.delete(oldest);
-    oldest.abort(full);
   }
 
   async function serveUser(transport: Transport, admission: Admission): Promise<Error | undefined> {
@@ -102,63 +95,42 @@ export function createSshServer(platform: SshServerPlatform, options: SshServerO
     return error;
   }
 
-  async function run(link: Link, stopper: Canceller): Promise<Error | undefined> {
+  const run: ConnectionHandler = async (link, visit) => {
     const transport = new Transport(platform, link, profile, options, role);
-    const { remote } = link;
-    let user: string | undefined;
-    onCancel(stopper.signal, (error) => void transport.close(error));
+    const [{ remote }, { signal }] = [link, visit];
+    onCancel(signal, (error) => void transport.close(error));
     try {
-      makeRoom();
-      strangers.add(stopper);
-      const wait = { signal: stopper.signal, timeoutMs: loginTimeoutMs };
-      const admission = await withDeadline(platform.clock, wait, "waiting for a login", async (signal) => {
+      const admission = await untilAborted(createCanceller(), signal, async (stopped) => {
         await transport.start();
-        return admit({ platform, transport, options, userKeys, guesses, remote, signal, report });
+        return admit({ platform, transport, options, userKeys, guesses, remote, signal: stopped, report });
       });
-      ({ user } = admission.visitor);
-      strangers.delete(stopper);
-      users.add(stopper);
+      visit.admit();
       const error = await serveUser(transport, admission);
-      if (error) throw error;
-      return undefined;
+      if (!error) return;
+      usersByFailure.set(error, admission.visitor.user);
+      throw error;
     } catch (error) {
       await transport.close(error);
-      if (!isClosed) report({ kind: "failure", user, remote, message: messageOf(error), error });
-      return error as Error;
-    } finally {
-      strangers.delete(stopper);
-      users.delete(stopper);
+      throw error;
     }
-  }
-
-  function serve(link: Link): Promise<Error | undefined> {
-    const stopper = createCanceller();
-    const outcome = run(link, stopper).finally(() => running.delete(stopper));
-    running.set(stopper, outcome);
-    return outcome;
-  }
-
-  async function acceptAll(listener: Listener): Promise<void> {
-    for (let link = await listener.accept(); link; link = await listener.accept()) void serve(link);
-  }
+  };
 
   return {
-    serve,
+    serve: (link) => visitors.serve(link, run),
     async listen(address) {
       const listener = await platform.network.listen(address);
-      if (isClosed) {
+      if (visitors.isClosed) {
         await listener.close();
         throw closedError("The SSH server");
       }
       listeners.push(listener);
-      acceptAll(listener).catch((error: unknown) => report({ kind: "failure", message: messageOf(error), error }));
+      void visitors.acceptFrom(listener, run);
       return listener.address;
     },
     async close() {
-      isClosed = true;
+      const ending = visitors.close(closedError("The SSH server"));
       for (const listener of listeners.splice(0)) await listener.close().catch(ignoreError);
-      for (const stopper of running.keys()) stopper.abort(closedError("The SSH server"));
-      await Promise.all(running.values());
+      await ending;
     },
   };
 }

@@ -3,18 +3,10 @@ import { createCanceller } from "../../base/cancel.ts";
 import { ignoreError, isLichenError, LichenError } from "../../base/errors.ts";
 import type { Channel } from "../channel.ts";
 import type { Message } from "../wire.ts";
-import type { Admission } from "./login.ts";
-import type { ServerSession, SshServerPlatform } from "./options.ts";
-import type { HandleQuota } from "./sftp/handles.ts";
+import type { SessionContext } from "./context.ts";
+import type { ServerSession } from "./options.ts";
 import { serveSftp } from "./sftp/serve.ts";
 import { runShell } from "./shell/shell.ts";
-
-export interface SessionContext extends Admission {
-  readonly platform: SshServerPlatform;
-  readonly handles: HandleQuota;
-  /** For errors that the client must not be told about. */
-  readonly onFault: (error: unknown) => void;
-}
 
 type Program = () => Promise<number | void>;
 

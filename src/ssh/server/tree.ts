@@ -1,8 +1,8 @@
 // What SFTP, SCP and the shell share: paths in a user's tree, and how files and failures are shown.
 import { isLichenError, LichenError } from "../../base/errors.ts";
-import { printable, tryDecodeUtf8 } from "../../base/text.ts";
+import { capitalized, printable, tryDecodeUtf8 } from "../../base/text.ts";
 import { DAY } from "../../base/time.ts";
-import { retold, storageError } from "../../files/errors.ts";
+import { storageError, storageReason } from "../../files/errors.ts";
 import { isPlainName, namesIn } from "../../files/paths.ts";
 import type { FileSystem, FolderEntry, OpenFile, OpenMode } from "../../hal/file-system.ts";
 import { modeOf } from "../sftp/protocol.ts";
@@ -62,9 +62,8 @@ export async function setAttributes(
 /** Why something failed, for the client: without a backend's own paths, and nothing of an unforeseen error. */
 export function reasonFor(error: unknown): string {
   if (!(error instanceof LichenError)) return "The server failed.";
-  const told = retold(error, "", "") as LichenError;
-  if (told === error) return printable(error.message);
-  return told.message.replace(/^.*?: (.)/, (_all, first: string) => first.toUpperCase());
+  const reason = storageReason(error);
+  return reason ? `${capitalized(reason)}.` : printable(error.message);
 }
 
 /** A line of `ls -l`, in UTC. Clients show it, and some parse it (draft-ietf-secsh-filexfer-02 §7). */

@@ -1,7 +1,7 @@
 // The forms in which a user can present a key, and the proof of each.
 import type { CancelSignal } from "../../base/cancel.ts";
 import { LichenError } from "../../base/errors.ts";
-import type { PublicKey } from "../../crypto/public-key.ts";
+import type { PublicKey } from "../../crypto/keys/public-key.ts";
 import type { SshProfile, SshSignature } from "../algorithms.ts";
 import { openSshCertified, x509Certified } from "../keys/certified-names.ts";
 import { parseKeyBlob } from "../keys/public-key.ts";

@@ -2,7 +2,7 @@
 import { copyBytes } from "../../base/bytes.ts";
 import type { CancelSignal } from "../../base/cancel.ts";
 import { LichenError } from "../../base/errors.ts";
-import { checkKeyStrength } from "../../crypto/signature.ts";
+import { checkKeyStrength } from "../../crypto/signatures/signature.ts";
 import { Certificate, nameOf } from "../../x509/certificate.ts";
 import { refuseCrowded } from "../../x509/crowding.ts";
 import { explainProblems } from "../../x509/explain.ts";

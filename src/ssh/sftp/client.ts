@@ -1,18 +1,19 @@
 // A server's files as a FileSystem.
-import * as sftp from "./protocol.ts";
 import { bytesToBigInt, copyBytes } from "../../base/bytes.ts";
 import { ignoreError, isLichenError, LichenError } from "../../base/errors.ts";
 import type { Duplex } from "../../base/streams.ts";
 import { decodeUtf8Lossy, quote, tryDecodeUtf8 } from "../../base/text.ts";
 import { MINUTE } from "../../base/time.ts";
-import { withDeadline, type WaitOptions } from "../../base/wait.ts";
+import type { WaitOptions } from "../../base/wait.ts";
 import { storageError, type StorageErrorCode } from "../../files/errors.ts";
 import { entryIfUnnameable } from "../../files/operations.ts";
 import { parentPath } from "../../files/paths.ts";
 import type { FileInfo, FileSystem, OpenMode, OpenOptions } from "../../hal/file-system.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { withDeadline } from "../../net/timers.ts";
 import type { SshClient } from "../client/options.ts";
-import { uint64, violation, type Field, type Message } from "../wire.ts";
+import { type Field, type Message, uint64, violation } from "../wire.ts";
+import * as sftp from "./protocol.ts";
 import { createRemoteFile, type FileSettings } from "./remote-file.ts";
 import { expectReply, ignoreRefusal, isEnd } from "./replies.ts";
 import { Requests } from "./requests.ts";
@@ -34,8 +35,8 @@ export interface SftpClient extends FileSystem {
 /** What every server must take (§3), and the most that is used of one that takes more. */
 const SAFE_DATA = 32_768;
 const MAX_DATA = 131_072;
-/** Of one folder. Without a limit, a server could go on listing for ever. */
 const MAX_EMPTY_REPLIES = 8;
+/** Of one folder. Without a limit, a server could go on listing for ever. */
 const MAX_NAMES = 1_000_000;
 
 const { read, write, create, truncate, exclusive } = sftp.OPEN_FLAGS;

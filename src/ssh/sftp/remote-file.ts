@@ -1,4 +1,4 @@
-import { copyBytes, joinBytes, NO_BYTES } from "../../base/bytes.ts";
+import { copyBytes, NO_BYTES } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
 import { Gatherer } from "../../base/gatherer.ts";
 import { quote } from "../../base/text.ts";
@@ -14,9 +14,6 @@ export interface FileSettings {
   readonly maxWrite: number;
   readonly checksSize: boolean;
 }
-
-/** How many requests one call has under way. */
-const BATCH = 32;
 
 export function createRemoteFile(
   requests: Requests,
@@ -79,30 +76,25 @@ export function createRemoteFile(
     abort: isWritable && requests.extensions.has(sftp.ABORT) ? abort : undefined,
     async read(position, length) {
       checkUsable("read");
-      if (length <= maxRead) return readPiece(position, length);
-      const parts: Uint8Array[] = [];
-      for (let asked = 0; asked < length;) {
-        const batch: [number, Promise<Uint8Array>][] = [];
-        for (; asked < length && batch.length < BATCH; asked += maxRead) {
-          const size = Math.min(maxRead, length - asked);
-          batch.push([size, readPiece(position + asked, size)]);
-        }
-        for (const [index, piece] of (await Promise.all(batch.map(([, reading]) => reading))).entries()) {
-          parts.push(piece);
-          if (piece.length < batch[index]![0]) return joinBytes(parts);
-        }
+      const pieces: [bytes: Uint8Array, isWhole: boolean][] = [];
+      let count = 0;
+      await requests.flight.carry(length, maxRead, async (offset, size) => {
+        const index = count++;
+        const bytes = await readPiece(position + offset, size);
+        return (pieces[index] = [bytes, bytes.length === size])[1];
+      });
+      const parts = new Gatherer();
+      for (const [bytes, isWhole] of pieces) {
+        parts.add(bytes);
+        if (!isWhole) break;
       }
-      return joinBytes(parts);
+      return parts.view();
     },
     async write(position, bytes) {
       checkUsable("write to", true);
-      for (let at = 0; at < bytes.length;) {
-        const batch: Promise<void>[] = [];
-        for (; at < bytes.length && batch.length < BATCH; at += maxWrite) {
-          batch.push(writePiece(position + at, bytes.subarray(at, at + maxWrite)));
-        }
-        await Promise.all(batch);
-      }
+      await requests.flight.carry(bytes.length, maxWrite, (offset, size) =>
+        writePiece(position + offset, bytes.subarray(offset, offset + size)).then(() => true),
+      );
     },
     async size() {
       checkUsable("measure");

@@ -4,7 +4,11 @@ import { ignoreError, LichenError } from "../../base/errors.ts";
 import { StreamReader } from "../../base/stream-reader.ts";
 import { closedError, type Duplex } from "../../base/streams.ts";
 import { defer, type Deferred, type Timers } from "../../base/wait.ts";
+import { Progress } from "../../net/progress.ts";
+import type { Alarm } from "../../net/timers.ts";
+import type { ChannelStream } from "../channel.ts";
 import { encode, type Field, type Message, message, violation } from "../wire.ts";
+import { Flight } from "./flight.ts";
 import * as sftp from "./protocol.ts";
 
 /** At most one in this many of the requests under way is held back. */
@@ -13,22 +17,24 @@ const BATCHES = 4;
 export class Requests {
   /** The server's extensions, by name. */
   readonly extensions = new Set<string>();
-  private readonly timers: Timers;
+  readonly flight: Flight;
+  private readonly progress: Progress;
+  private readonly stopListening?: () => void;
   private readonly duplex: Duplex;
-  private readonly timeoutMs: number;
   private readonly input: StreamReader;
   private readonly waiting = new Map<number, Deferred<Message>>();
   private readonly unsent: Uint8Array[] = [];
   private nextId = 0;
-  private lastProgress = 0;
-  private stopTimer?: () => void;
+  private stall?: Alarm;
   private failure?: Error;
 
-  constructor(timers: Timers, duplex: Duplex, timeoutMs: number) {
-    this.timers = timers;
+  constructor(timers: Timers, duplex: ChannelStream, timeoutMs: number) {
+    this.flight = new Flight(timers, timeoutMs);
+    this.progress = new Progress(timers, timeoutMs);
+    // Asking again and again is no progress, so only data to be written and answers count.
     this.duplex = duplex;
-    this.timeoutMs = timeoutMs;
-    this.input = new StreamReader(duplex, "The SFTP server's answer");
+    this.stopListening = duplex.onLongPacket?.(() => this.progress.note());
+    this.input = new StreamReader(this.progress.observe(duplex), "The SFTP server's answer");
   }
 
   async start(): Promise<void> {
@@ -50,18 +56,20 @@ export class Requests {
     const id = (this.nextId = (this.nextId + 1) >>> 0);
     const head = message(type, id, ...fields);
     const reply = defer<Message>();
-    if (this.waiting.size === 0) this.lastProgress = this.timers.monotonic();
+    if (this.waiting.size === 0) this.progress.note();
     this.waiting.set(id, reply);
-    if (!this.stopTimer) this.watch();
+    if (!this.stall?.isSet) this.watch();
     if (!data) this.unsent.push(encode(head));
     this.flush(data !== undefined);
+    if (data) this.progress.note(data.length);
     if (data) sftp.writePacket(this.duplex, head, data).catch(ignoreError);
     return reply.promise;
   }
 
   async close(error: Error = closedError("The SFTP session")): Promise<void> {
     this.failure ??= error;
-    this.stopTimer?.();
+    this.stall?.clear();
+    this.stopListening?.();
     for (const reply of this.waiting.values()) reply.reject(this.failure);
     this.waiting.clear();
     await this.duplex.close();
@@ -75,7 +83,6 @@ export class Requests {
       const request = this.waiting.get(id);
       if (!request) throw violation("answered an SFTP request that was never made");
       this.waiting.delete(id);
-      this.lastProgress = this.timers.monotonic();
       request.resolve(reply);
       this.flush();
     }
@@ -91,11 +98,8 @@ export class Requests {
 
   /** One timer serves all requests: what counts is that answers keep coming. */
   private watch(): void {
-    this.stopTimer = undefined;
-    if (this.waiting.size === 0 || this.timeoutMs === Infinity) return;
-    const left = this.lastProgress + this.timeoutMs - this.timers.monotonic();
-    if (left > 0) this.stopTimer = this.timers.setTimer(left, () => this.watch());
-    else
-      void this.close(new LichenError("timeout", `The SFTP server has not answered for ${this.timeoutMs / 1000} s.`));
+    const silence = (): LichenError =>
+      new LichenError("timeout", `The SFTP server has not answered for ${this.progress.timeoutMs / 1000} s.`);
+    this.stall = this.progress.onStall(() => void (this.waiting.size > 0 && this.close(silence())));
   }
 }

@@ -1,9 +1,9 @@
 // Key exchange methods. Each is one value from the client and one from the server, which also signs.
 import { NO_BYTES } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
-import { customDhGroup, type DhGroup } from "../../crypto/dh.ts";
-import { digest, type HashAlgorithm, type SecretPlatform } from "../../crypto/hashes.ts";
-import type { KeyAgreement } from "../../crypto/key-agreement.ts";
+import { customDhGroup, type DhGroup } from "../../crypto/exchange/dh.ts";
+import { digest, type HashAlgorithm, type SecretPlatform } from "../../crypto/hashes/hashes.ts";
+import type { KeyAgreement } from "../../crypto/exchange/key-agreement.ts";
 import * as numbers from "../numbers.ts";
 import { encode, type Message, message, mpintOf } from "../wire.ts";
 
@@ -23,6 +23,11 @@ export interface Exchanged {
   readonly hostKey: Uint8Array;
   readonly signature: Uint8Array;
 }
+
+declare const proof: unique symbol;
+
+/** An exchange whose server is known to hold a trusted host key, or is this side. Keys come only from one of these. */
+export type AuthenticExchange = Exchanged & { readonly [proof]: "the server was authenticated" };
 
 export interface HostSigner {
   readonly hostKey: Uint8Array;

@@ -1,6 +1,6 @@
 import { concatBytes } from "../../base/bytes.ts";
-import { type CryptoPlatform, digest, type HashAlgorithm } from "../../crypto/hashes.ts";
-import { forSecrets } from "../../crypto/hmac.ts";
+import { type CryptoPlatform, digest, type HashAlgorithm } from "../../crypto/hashes/hashes.ts";
+import { forSecrets } from "../../crypto/hashes/hmac.ts";
 import type { Keying } from "../algorithms.ts";
 import type { Exchanged } from "./exchanges.ts";
 

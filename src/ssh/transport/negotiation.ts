@@ -35,6 +35,8 @@ export interface Choice {
 export const STRICT = { client: "kex-strict-c-v00@openssh.com", server: "kex-strict-s-v00@openssh.com" };
 export const WANTS_EXTENSIONS = "ext-info-c";
 
+export const NEEDS_LEGACY = "Old equipment needs the legacy profile.";
+
 export function parseOffer(payload: Uint8Array): Offer {
   const fields = new Message(payload, "KEXINIT");
   const pair = (): [string[], string[]] => [fields.names(), fields.names()];
@@ -89,8 +91,12 @@ export function negotiate(side: Side, profile: SshProfile, own: Offer, peer: Off
 
   const other = side === "client" ? "server" : "client";
   const list = [...mismatches].map(([kind, names]) => `${kind} (${printable(names.join(", ").slice(0, 500))})`);
-  const hint = profile.allow.length === 0 ? " Old equipment needs the legacy profile." : "";
-  throw new LichenError("nothing-in-common", `The ${other} offers no acceptable ${list.join(", ")}.${hint}`, {
-    details: { offered: Object.fromEntries(mismatches) },
-  });
+  const wayOut = profile.allow.length === 0 ? NEEDS_LEGACY : undefined;
+  throw new LichenError(
+    "nothing-in-common",
+    `The ${other} offers no acceptable ${list.join(", ")}. ${wayOut ?? ""}`.trim(),
+    {
+      details: { offered: Object.fromEntries(mismatches), wayOut },
+    },
+  );
 }

@@ -13,6 +13,7 @@ import { UNPROTECTED } from "./protection.ts";
 export const MAX_PACKET = 262_144;
 const MIN_PADDING = 4;
 const MAX_LINE = 1024;
+const LONG_PACKET = 512;
 
 export class PacketWriter {
   protection = UNPROTECTED;
@@ -54,6 +55,8 @@ export class PacketReader {
   protection = UNPROTECTED;
   decompress: PacketFilter | undefined;
   sequence = 0;
+  /** A packet is coming in that is longer than any sign of life. */
+  isInLongPacket = false;
   private readonly input: StreamReader;
   private scratch = NO_BYTES;
 
@@ -86,7 +89,9 @@ export class PacketReader {
     }
     const size = 4 + length + tagSize - headSize;
     const reuses = protection.copiesInput && this.input.available < size;
+    this.isInLongPacket = size > LONG_PACKET;
     const rest = await (reuses ? this.gather(size) : this.input.readExactly(size).catch(explainEnd));
+    this.isInLongPacket = false;
     const body = protection.open(sequence, head, rest);
     if (!body) return this.refuse(headSize + rest.length);
     const padding = body[0]!;

@@ -1,30 +1,11 @@
 // The ways to encrypt and authenticate a packet.
 import { concatBytes, equalSecrets, viewOf } from "../../base/bytes.ts";
-import { type AeadAlgorithm, createAead } from "../../crypto/aead.ts";
-import { chacha20, poly1305 } from "../../crypto/chacha20.ts";
-import { type CipherAlgorithm, createCipher } from "../../crypto/cipher.ts";
-import { createHmac } from "../../crypto/hmac.ts";
-import type { SshCipher } from "../algorithms.ts";
+import { type AeadAlgorithm, createAead } from "../../crypto/ciphers/aead.ts";
+import { chacha20, poly1305 } from "../../crypto/ciphers/chacha20.ts";
+import { type CipherAlgorithm, createCipher } from "../../crypto/ciphers/cipher.ts";
+import { createHmac } from "../../crypto/hashes/hmac.ts";
+import type { Protection, SshCipher } from "../algorithms.ts";
 import { encode } from "../wire.ts";
-
-/** One direction under one set of keys. */
-export interface Protection {
-  readonly blockSize: number;
-  readonly tagSize: number;
-  /** Whether the length field counts towards whole blocks. */
-  readonly padsLength: boolean;
-  /** How much must be read to learn a packet's length. */
-  readonly headSize: number;
-  /** CBC with an encrypted length: when a packet is refused must not depend on that length (CVE-2008-5161). */
-  readonly leaksLength?: boolean;
-  /** `open` keeps no view of its input, so the same buffer can bring it every packet. */
-  readonly copiesInput?: boolean;
-  /** In place. `packet` ends with room for the tag. */
-  seal(sequence: number, packet: Uint8Array): void;
-  readLength(sequence: number, head: Uint8Array): number;
-  /** All that follows the length field, or undefined if anything was changed. */
-  open(sequence: number, head: Uint8Array, rest: Uint8Array): Uint8Array | undefined;
-}
 
 const TAG_SIZE = 16;
 

@@ -1,8 +1,8 @@
 // Records with a separate cipher and MAC (RFC 5246 §6.2.3.1, §6.2.3.2), or encrypted and then MACed (RFC 7366).
 import { concatBytes, equalSecrets, NO_BYTES } from "../../base/bytes.ts";
-import { type Cipher, type CipherAlgorithm, createCipher } from "../../crypto/cipher.ts";
-import { createHasher, type HashAlgorithm } from "../../crypto/hashes.ts";
-import { createHmac, forSecrets } from "../../crypto/hmac.ts";
+import { type Cipher, type CipherAlgorithm, createCipher } from "../../crypto/ciphers/cipher.ts";
+import { createHasher, type HashAlgorithm } from "../../crypto/hashes/hashes.ts";
+import { createHmac, forSecrets } from "../../crypto/hashes/hmac.ts";
 import type { Bulk, DirectionKeys } from "../algorithms.ts";
 import { HEADER_SIZE, type RecordCipher, sequenceBytes, writeHeader } from "../records.ts";
 import { headerFor, MAX_EXPANSION } from "../v12/aead.ts";

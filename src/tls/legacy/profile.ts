@@ -1,14 +1,14 @@
-import { aes128Cbc, aes256Cbc } from "../../crypto/aes.ts";
-import type { CipherAlgorithm } from "../../crypto/cipher.ts";
-import { ffdhe2048 } from "../../crypto/dh-groups.ts";
-import { type HashAlgorithm, sha256, sha384 } from "../../crypto/hashes.ts";
+import { aes128Cbc, aes256Cbc } from "../../crypto/ciphers/aes.ts";
+import type { CipherAlgorithm } from "../../crypto/ciphers/cipher.ts";
+import { ffdhe2048 } from "../../crypto/exchange/dh-groups.ts";
+import { type HashAlgorithm, sha256, sha384 } from "../../crypto/hashes/hashes.ts";
 import { tripleDesCbc } from "../../crypto/legacy/des.ts";
 import { modp1024 } from "../../crypto/legacy/dh-groups.ts";
 import { dsa } from "../../crypto/legacy/dsa.ts";
 import { md5, md5Sha1, sha1 } from "../../crypto/legacy/hashes.ts";
 import { rc4 } from "../../crypto/legacy/rc4.ts";
 import { rsa1024 } from "../../crypto/legacy/rsa1024.ts";
-import { signatureAlgorithm } from "../../crypto/signature-algorithm.ts";
+import { signatureAlgorithm } from "../../crypto/signatures/signature-algorithm.ts";
 import type { SignatureScheme, TlsProfile } from "../algorithms.ts";
 import {
   AES_128_GCM,

@@ -1,8 +1,8 @@
 // RSA key exchange (RFC 5246 §7.4.7.1): the client encrypts the premaster secret to the server's key.
 import { concatBytes } from "../../base/bytes.ts";
-import type { PrivateKey } from "../../crypto/private-key.ts";
-import type { PublicKey } from "../../crypto/public-key.ts";
-import { rsaEncrypt } from "../../crypto/rsa-encryption.ts";
+import type { PrivateKey } from "../../crypto/keys/private-key.ts";
+import type { PublicKey } from "../../crypto/keys/public-key.ts";
+import { rsaEncrypt } from "../../crypto/exchange/rsa-encryption.ts";
 import type { ClientExchange, ExchangeContext, KeyExchange, ServerExchange } from "../algorithms.ts";
 import { SSL30, uint, vector } from "../wire.ts";
 

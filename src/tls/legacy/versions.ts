@@ -1,6 +1,6 @@
 // TLS 1.0 and 1.1 (RFC 2246, RFC 4346).
 import { md5, md5Sha1, sha1 } from "../../crypto/legacy/hashes.ts";
-import { signatureAlgorithm } from "../../crypto/signature-algorithm.ts";
+import { signatureAlgorithm } from "../../crypto/signatures/signature-algorithm.ts";
 import type { Derivation, Version } from "../algorithms.ts";
 import { expandWithHmac } from "../v12/prf.ts";
 import { TLS10, TLS11 } from "../wire.ts";

@@ -1,6 +1,6 @@
 // Authenticated encryption of TLS 1.2 records (RFC 5246 §6.2.3.3).
 import { concatBytes } from "../../base/bytes.ts";
-import { type AeadAlgorithm, createAead } from "../../crypto/aead.ts";
+import { type AeadAlgorithm, createAead } from "../../crypto/ciphers/aead.ts";
 import type { Bulk } from "../algorithms.ts";
 import { HEADER_SIZE, sequenceBytes, writeHeader, xorSequence } from "../records.ts";
 

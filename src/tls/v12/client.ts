@@ -2,7 +2,7 @@
 import { concatBytes, copyBytes, equalBytes, equalSecrets, NO_BYTES } from "../../base/bytes.ts";
 import { Reader } from "../../base/reader.ts";
 import { DAY, SECOND } from "../../base/time.ts";
-import { describeKey, type PublicKey } from "../../crypto/public-key.ts";
+import { describeKey, type PublicKey } from "../../crypto/keys/public-key.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import { fatal, illegal, LEVEL, withPeerValue } from "../alerts.ts";
 import type { ClassicSuite, ClientExchange, Version } from "../algorithms.ts";
@@ -14,7 +14,8 @@ import {
   saveSession,
   sessionForgetter,
 } from "../client-offer.ts";
-import { type CheckedFinished, checkExtendedMasterKept, type Established } from "../handshake.ts";
+import type { Established } from "../established.ts";
+import { type CheckedFinished, checkExtendedMasterKept } from "../handshake.ts";
 import { checkAnswers, hasFlag, type ServerHello } from "../hello.ts";
 import { acceptGeneral, GENERAL_ANSWERS, readStaple } from "../negotiated.ts";
 import { admitAnonymousServer, verifyPeer } from "../peer.ts";

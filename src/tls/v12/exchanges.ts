@@ -1,6 +1,6 @@
 // Ephemeral key exchange before TLS 1.3: on a curve (RFC 8422 §5.4, §5.7) or in a field (RFC 5246 §7.4.3, RFC 7919).
 import { bigIntToBytes, bytesToBigInt, concatBytes } from "../../base/bytes.ts";
-import { customDhGroup, type DhGroup } from "../../crypto/dh.ts";
+import { customDhGroup, type DhGroup } from "../../crypto/exchange/dh.ts";
 import { illegal } from "../alerts.ts";
 import type { ExchangeContext, Group, KeyExchange } from "../algorithms.ts";
 import { readExtension } from "../hello.ts";

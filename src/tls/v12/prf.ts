@@ -1,6 +1,6 @@
 import { concatBytes, joinBytes } from "../../base/bytes.ts";
 import { encodeLatin1 } from "../../base/text.ts";
-import { createHmac } from "../../crypto/hmac.ts";
+import { createHmac } from "../../crypto/hashes/hmac.ts";
 import type { Derivation } from "../algorithms.ts";
 
 /** RFC 5246 §5. */

@@ -1,8 +1,8 @@
 // The master secret, the keys, and the exchange of Finished, before TLS 1.3 (RFC 5246 §8.1, §6.3, §7.4.9).
 import { concatBytes } from "../../base/bytes.ts";
 import { Reader } from "../../base/reader.ts";
-import type { PublicKey } from "../../crypto/public-key.ts";
-import type { Signed } from "../../crypto/signature.ts";
+import type { PublicKey } from "../../crypto/keys/public-key.ts";
+import type { Signed } from "../../crypto/signatures/signature.ts";
 import type { ClassicSuite, Side, Version } from "../algorithms.ts";
 import { type CheckedFinished, expectFinished, type Handshake, logSecret } from "../handshake.ts";
 import type { RecordCipher } from "../records.ts";

@@ -2,7 +2,7 @@
 import { allowsKeyUsage } from "../../x509/profile.ts";
 import { fatal } from "../alerts.ts";
 import type { ClassicSuite } from "../algorithms.ts";
-import type { Established } from "../handshake.ts";
+import type { Established } from "../established.ts";
 import { modern } from "../modern.ts";
 import type { ServerCredential } from "../options.ts";
 import { worksIn } from "../policy.ts";

@@ -1,6 +1,6 @@
 // The parts of a ClientHello that only TLS 1.3 has, and the second hello that a server may ask for.
 import { concatBytes, equalBytes } from "../../base/bytes.ts";
-import type { KeyShare } from "../../crypto/key-agreement.ts";
+import type { KeyShare } from "../../crypto/exchange/key-agreement.ts";
 import { fatal, illegal } from "../alerts.ts";
 import type { Group, ModernSuite } from "../algorithms.ts";
 import { frame } from "../channel.ts";

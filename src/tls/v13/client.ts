@@ -11,10 +11,11 @@ import {
   type Offer,
   saveSession,
 } from "../client-offer.ts";
-import { type Established, expectFinished } from "../handshake.ts";
+import type { Established } from "../established.ts";
+import { expectFinished } from "../handshake.ts";
 import { checkAnswers, readExtension, readExtensions, readUnasked, type ServerHello } from "../hello.ts";
 import { acceptGeneral, GENERAL_ANSWERS } from "../negotiated.ts";
-import { verifyPeer, readIssuers } from "../peer.ts";
+import { readIssuers, verifyPeer } from "../peer.ts";
 import { PSK_MODE } from "../policy.ts";
 import { MAX_SESSION_LIFETIME, type Session } from "../session.ts";
 import { EXTENSION, MESSAGE, readFilled, readIds, TLS13 } from "../wire.ts";

@@ -1,7 +1,7 @@
 // What both sides of a TLS 1.3 handshake send and check.
 import { concatBytes, fromHex, NO_BYTES } from "../../base/bytes.ts";
 import { encodeLatin1 } from "../../base/text.ts";
-import { digest, type HashAlgorithm } from "../../crypto/hashes.ts";
+import { digest, type HashAlgorithm } from "../../crypto/hashes/hashes.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import { illegal } from "../alerts.ts";
 import type { Group, Side, Version } from "../algorithms.ts";

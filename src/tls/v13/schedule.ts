@@ -2,10 +2,10 @@
 import { NO_BYTES } from "../../base/bytes.ts";
 import { encodeLatin1 } from "../../base/text.ts";
 import { Writer } from "../../base/writer.ts";
-import { createAead } from "../../crypto/aead.ts";
-import { type CryptoPlatform, digest } from "../../crypto/hashes.ts";
-import { hmac } from "../../crypto/hmac.ts";
-import { hkdfExpand, hkdfExtract } from "../../crypto/kdf.ts";
+import { createAead } from "../../crypto/ciphers/aead.ts";
+import { type CryptoPlatform, digest } from "../../crypto/hashes/hashes.ts";
+import { hmac } from "../../crypto/hashes/hmac.ts";
+import { hkdfExpand, hkdfExtract } from "../../crypto/hashes/kdf.ts";
 import type { ModernSuite } from "../algorithms.ts";
 import { HEADER_SIZE, type RecordCipher, writeHeader, xorSequence } from "../records.ts";
 import { RECORD, TLS12 } from "../wire.ts";

@@ -3,7 +3,8 @@ import { Reader } from "../../base/reader.ts";
 import { illegal } from "../alerts.ts";
 import type { ModernSuite, Side } from "../algorithms.ts";
 import { type Channel, frame, type Message, unexpected } from "../channel.ts";
-import { type Established, type Handshake, logSecret } from "../handshake.ts";
+import type { Established } from "../established.ts";
+import { type Handshake, logSecret } from "../handshake.ts";
 import { MESSAGE, readWhole, RECORD } from "../wire.ts";
 import { Schedule } from "./schedule.ts";
 

@@ -2,7 +2,7 @@
 import { equalBytes, equalSecrets } from "../../base/bytes.ts";
 import { fatal, illegal } from "../alerts.ts";
 import type { Group, ModernSuite } from "../algorithms.ts";
-import type { Established } from "../handshake.ts";
+import type { Established } from "../established.ts";
 import {
   type ClientHello,
   encodeClientHello,

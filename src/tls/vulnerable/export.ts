@@ -1,14 +1,14 @@
 // The weakening that United States export rules demanded until 2000: short secrets, and short keys to exchange them.
 import { bigIntToBytes, bytesToBigInt, concatBytes, NO_BYTES } from "../../base/bytes.ts";
-import type { CipherAlgorithm } from "../../crypto/cipher.ts";
-import { safePrimeGroup } from "../../crypto/dh.ts";
-import { rsaPublicKey } from "../../crypto/encoding.ts";
-import { generateRsaSecret } from "../../crypto/generate.ts";
-import { digest, type HashAlgorithm, sha256 } from "../../crypto/hashes.ts";
+import type { CipherAlgorithm } from "../../crypto/ciphers/cipher.ts";
+import { safePrimeGroup } from "../../crypto/exchange/dh.ts";
+import { rsaPublicKey } from "../../crypto/signatures/encoding.ts";
+import { generateRsaSecret } from "../../crypto/keys/generate.ts";
+import { digest, type HashAlgorithm, sha256 } from "../../crypto/hashes/hashes.ts";
 import { md5 } from "../../crypto/legacy/hashes.ts";
-import type { PublicKey } from "../../crypto/public-key.ts";
-import { dangerouslyEncryptWithAnyRsaKey } from "../../crypto/rsa-encryption.ts";
-import { createRsaKey } from "../../crypto/rsa-key.ts";
+import type { PublicKey } from "../../crypto/keys/public-key.ts";
+import { dangerouslyEncryptWithAnyRsaKey } from "../../crypto/exchange/rsa-encryption.ts";
+import { createRsaKey } from "../../crypto/keys/rsa-key.ts";
 import { illegal } from "../alerts.ts";
 import type { DirectionKeys, KeyExchange } from "../algorithms.ts";
 import { cipherWithMac } from "../legacy/bulk.ts";

@@ -1,4 +1,4 @@
-import type { DhGroup } from "../../crypto/dh.ts";
+import type { DhGroup } from "../../crypto/exchange/dh.ts";
 import { desCbc } from "../../crypto/legacy/des.ts";
 import { modp1024 } from "../../crypto/legacy/dh-groups.ts";
 import { md5, sha1 } from "../../crypto/legacy/hashes.ts";

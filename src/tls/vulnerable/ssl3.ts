@@ -1,7 +1,7 @@
 // SSL 3.0 (RFC 6101), which came before HMAC and the PRF.
 import { concatBytes, joinBytes, NO_BYTES } from "../../base/bytes.ts";
 import { encodeLatin1 } from "../../base/text.ts";
-import { type CryptoPlatform, digest, type HashAlgorithm } from "../../crypto/hashes.ts";
+import { type CryptoPlatform, digest, type HashAlgorithm } from "../../crypto/hashes/hashes.ts";
 import { md5, sha1 } from "../../crypto/legacy/hashes.ts";
 import type { Version } from "../algorithms.ts";
 import { OLD_DERIVATION } from "../legacy/versions.ts";

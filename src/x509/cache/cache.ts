@@ -47,7 +47,7 @@ export function openCache(
   kind: ShelfKind,
   { maxBytes = QUOTAS_MIB[kind] * 1024 * 1024 }: { readonly maxBytes?: number } = {},
 ): Cache {
-  const { files, clock } = platform;
+  const { files } = platform;
   const shelf = openShelf(platform, kind);
 
   async function get(key: string): Promise<CacheEntry | undefined> {

@@ -2,8 +2,8 @@
 import * as der from "../../asn1/der-writer.ts";
 import * as tags from "../../asn1/tags.ts";
 import { DAY } from "../../base/time.ts";
-import { createPacer } from "../../base/wait.ts";
-import type { SecretPlatform } from "../../crypto/hashes.ts";
+import type { SecretPlatform } from "../../crypto/hashes/hashes.ts";
+import { createPacer } from "../../net/timers.ts";
 import type { Credential } from "../credential.ts";
 import { EXTENSION } from "../extensions.ts";
 import { REVOCATION_REASONS, type RevocationReason } from "../result.ts";

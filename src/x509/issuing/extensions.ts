@@ -3,7 +3,7 @@ import * as der from "../../asn1/der-writer.ts";
 import * as tags from "../../asn1/tags.ts";
 import { parseIp } from "../../base/ip.ts";
 import { quote } from "../../base/text.ts";
-import { describeKey, type PublicKey } from "../../crypto/public-key.ts";
+import { describeKey, type PublicKey } from "../../crypto/keys/public-key.ts";
 import { type Extension, EXTENSION } from "../extensions.ts";
 import { EMAIL_ATTRIBUTE, type Name } from "../name.ts";
 import { ACCESS_METHODS, EXTENDED_USAGES, KEY_USAGES, type KeyUsage } from "../profile.ts";

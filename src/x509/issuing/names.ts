@@ -3,11 +3,10 @@ import * as der from "../../asn1/der-writer.ts";
 import * as tags from "../../asn1/tags.ts";
 import { concatBytes, fromHex } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
-import { toAsciiHost } from "../../base/idna.ts";
+import { normalizeMailbox, toAsciiHost } from "../../base/idna.ts";
 import { parseIp } from "../../base/ip.ts";
 import { quote, tryDecodeUtf8 } from "../../base/text.ts";
 import { NAME_TAGS } from "../general-name.ts";
-import { normalizeMailbox } from "../identity.ts";
 import { ATTRIBUTE_NAMES, EMAIL_ATTRIBUTE, Name } from "../name.ts";
 
 export const COMMON_NAME = "2.5.4.3";

@@ -5,7 +5,7 @@ import * as tags from "../../asn1/tags.ts";
 import { bytesToBigInt, equalBytes } from "../../base/bytes.ts";
 import { isLichenError } from "../../base/errors.ts";
 import { formatTime, HOUR } from "../../base/time.ts";
-import { digest, type SecretPlatform, sha256, sha384, sha512 } from "../../crypto/hashes.ts";
+import { digest, type SecretPlatform, sha256, sha384, sha512 } from "../../crypto/hashes/hashes.ts";
 import { sha1 } from "../../crypto/legacy/hashes.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { leafOf, seemsIssuedBy } from "../chain.ts";

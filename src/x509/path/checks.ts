@@ -1,8 +1,8 @@
 // Everything that RFC 5280 §6.1 asks of one path, but revocation. A path runs from the leaf upward.
 import { quote } from "../../base/text.ts";
 import { formatTime, SECOND } from "../../base/time.ts";
-import { inheritParameters, type PublicKey } from "../../crypto/public-key.ts";
-import { checkKeyStrength } from "../../crypto/signature.ts";
+import { inheritParameters, type PublicKey } from "../../crypto/keys/public-key.ts";
+import { checkKeyStrength } from "../../crypto/signatures/signature.ts";
 import { type Certificate, haveSameKey, nameOf } from "../certificate.ts";
 import { formatGeneralName } from "../general-name.ts";
 import { matchesEmail, matchesHost } from "../identity.ts";

@@ -1,8 +1,8 @@
 // RFC 5280 §4.2.1.10, and §6.1.3 (b) and (c).
+import { normalizeMailbox } from "../../base/idna.ts";
 import { parseIp } from "../../base/ip.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { directoryName, formatGeneralName, type GeneralName } from "../general-name.ts";
-import { normalizeMailbox } from "../identity.ts";
 import { EMAIL_ATTRIBUTE } from "../name.ts";
 import type { NameConstraints } from "../profile.ts";
 import type { Problem } from "../result.ts";

@@ -1,7 +1,7 @@
 // What reading and writing PKCS #12 (RFC 7292) share.
-import type { SecretPlatform } from "../../crypto/hashes.ts";
-import { hmac } from "../../crypto/hmac.ts";
-import { pkcs12Kdf, type Pkcs12KdfOptions } from "../../crypto/pkcs12-kdf.ts";
+import type { SecretPlatform } from "../../crypto/hashes/hashes.ts";
+import { hmac } from "../../crypto/hashes/hmac.ts";
+import { pkcs12Kdf, type Pkcs12KdfOptions } from "../../crypto/hashes/pkcs12-kdf.ts";
 
 export const DATA = "1.2.840.113549.1.7.1";
 export const ENCRYPTED_DATA = "1.2.840.113549.1.7.6";

@@ -1,7 +1,7 @@
 // Whether an OCSP response is authentic (RFC 6960 §3.2).
 import { equalBytes } from "../../base/bytes.ts";
 import { DAY } from "../../base/time.ts";
-import { digest, sha256, sha384, sha512 } from "../../crypto/hashes.ts";
+import { digest, sha256, sha384, sha512 } from "../../crypto/hashes/hashes.ts";
 import { sha1 } from "../../crypto/legacy/hashes.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { EXTENSION, ExtensionSet } from "../extensions.ts";

@@ -3,7 +3,7 @@ import { type DerReader, readSequence } from "../../asn1/der-reader.ts";
 import * as der from "../../asn1/der-writer.ts";
 import * as tags from "../../asn1/tags.ts";
 import { LichenError } from "../../base/errors.ts";
-import { type CryptoPlatform, digest, type HashAlgorithm } from "../../crypto/hashes.ts";
+import { type CryptoPlatform, digest, type HashAlgorithm } from "../../crypto/hashes/hashes.ts";
 import { Certificate } from "../certificate.ts";
 import { refuseCrowded } from "../crowding.ts";
 import { type Extension, EXTENSION, readOptionalExtensions } from "../extensions.ts";

@@ -2,7 +2,7 @@
 
 import { concatBytes, toHex } from "../../base/bytes.ts";
 import { decodeUtf8, encodeUtf8 } from "../../base/text.ts";
-import { digest, sha256 } from "../../crypto/hashes.ts";
+import { digest, sha256 } from "../../crypto/hashes/hashes.ts";
 import { openCache } from "../cache/cache.ts";
 import { ALL_REASONS } from "../distribution-point.ts";
 import type { RevocationReason } from "../result.ts";

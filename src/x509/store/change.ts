@@ -3,7 +3,7 @@ import * as tags from "../../asn1/tags.ts";
 import { NO_BYTES } from "../../base/bytes.ts";
 import { isLichenError, LichenError } from "../../base/errors.ts";
 import { tooLarge } from "../../base/streams.ts";
-import { encodePrivateKey } from "../../crypto/key-files.ts";
+import { encodePrivateKey } from "../../crypto/keys/key-files.ts";
 import { createFolders, removeIfPresent } from "../../files/operations.ts";
 import { parentPath } from "../../files/paths.ts";
 import { changeFile, PENDING_SUFFIX, recoverReplaced } from "../../files/replace.ts";

@@ -1,9 +1,9 @@
 // Identities from the `my` store.
 import { ignoreError, isLichenError, LichenError } from "../../base/errors.ts";
 import { SECOND } from "../../base/time.ts";
-import type { SecretPlatform } from "../../crypto/hashes.ts";
-import { createPrivateKey } from "../../crypto/key-pair.ts";
-import { parsePkcs8 } from "../../crypto/key-reader.ts";
+import type { SecretPlatform } from "../../crypto/hashes/hashes.ts";
+import { createPrivateKey } from "../../crypto/keys/key-pair.ts";
+import { parsePkcs8 } from "../../crypto/keys/key-reader.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { isKeyOf, orderChain } from "../chain.ts";
 import type { Credential } from "../credential.ts";

@@ -1,7 +1,7 @@
 import { toHex } from "../../base/bytes.ts";
 import { ignoreError, LichenError } from "../../base/errors.ts";
 import { decodeUtf8Lossy, quote } from "../../base/text.ts";
-import { digest } from "../../crypto/hashes.ts";
+import { digest } from "../../crypto/hashes/hashes.ts";
 import { sha1 } from "../../crypto/legacy/hashes.ts";
 import type { Platform } from "../../hal/platform.ts";
 import type { Certificate } from "../certificate.ts";

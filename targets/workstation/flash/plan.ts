@@ -1,13 +1,13 @@
 // Decides what a flash will do, and refuses what can be refused before anything is written.
 import { encodeUtf8, printable } from "../../../src/base/text.ts";
-import { usageError } from "../../../src/cli/arguments.ts";
 import type { Payload } from "../../../src/deploy/image-writer.ts";
 import { commandScript, ENGINE_NAMES, runScript } from "../../../src/deploy/launcher-script.ts";
 import { ANCHORS, DEVICE, encodeDevice, UPDATER } from "../../../src/deploy/layout.ts";
 import { ENGINE, holds, type Target } from "../../../src/deploy/manifest.ts";
 import { refuse } from "../../../src/deploy/refusal.ts";
-import { checkSpace, isNeeded, versionReplacedBy, spaceFor } from "../../../src/deploy/suitability.ts";
+import { checkSpace, isNeeded, spaceFor, versionReplacedBy } from "../../../src/deploy/suitability.ts";
 import type { SignedImage } from "../../../src/deploy/verify.ts";
+import { usageError } from "../../../src/settings/flags.ts";
 import type { Certificate } from "../../../src/x509/certificate.ts";
 import { encodeCertificates } from "../../../src/x509/issuing/certificate.ts";
 import { commandFiles, UPDATER_COMMANDS } from "../built.ts";

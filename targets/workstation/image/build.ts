@@ -2,19 +2,26 @@ import { basename } from "node:path";
 import { BUILT_IN_ROOTS, bundleApp } from "../../../emulator/bundle.ts";
 import { collect } from "../../../src/base/streams.ts";
 import { encodeUtf8, quote } from "../../../src/base/text.ts";
-import { parseChoice, parseInteger, splitList, usageError } from "../../../src/cli/arguments.ts";
-import { defineCommand, type Flags, type FlagValues, JSON_FLAG } from "../../../src/cli/command.ts";
-import { CREDENTIAL_FLAGS, readCredential } from "../../../src/cli/credentials.ts";
-import { print, printJson, printMessage } from "../../../src/cli/io.ts";
+import { defineCommand, JSON_FLAG } from "../../../src/cli/command.ts";
 import { writeOutput } from "../../../src/cli/output.ts";
 import { readSigningOptions, SIGNING_FLAGS } from "../../../src/cli/signing-flags.ts";
-import { readCertificateFiles } from "../../../src/cli/trust.ts";
 import { architectureOfExecutable } from "../../../src/deploy/architecture.ts";
 import { MAX_IMAGE_BYTES } from "../../../src/deploy/image-reader.ts";
 import { type Payload, writeImage } from "../../../src/deploy/image-writer.ts";
 import * as names from "../../../src/deploy/manifest.ts";
 import { isForCodeSigning, readSignedImage } from "../../../src/deploy/verify.ts";
 import type { Platform } from "../../../src/hal/platform.ts";
+import { CREDENTIAL_FLAGS, readCredential } from "../../../src/settings/credentials.ts";
+import {
+  type Flags,
+  type FlagValues,
+  parseChoice,
+  parseInteger,
+  splitList,
+  usageError,
+} from "../../../src/settings/flags.ts";
+import { print, printJson, printMessage } from "../../../src/settings/io.ts";
+import { readCertificateFiles } from "../../../src/settings/trust.ts";
 import { nameOf } from "../../../src/x509/certificate.ts";
 import { encodeCertificates } from "../../../src/x509/issuing/certificate.ts";
 import { commandFiles, UPDATER_COMMANDS } from "../built.ts";

@@ -1,11 +1,11 @@
 import { printable } from "../../../src/base/text.ts";
 import { formatTime } from "../../../src/base/time.ts";
-import { usageError } from "../../../src/cli/arguments.ts";
 import { defineCommand, JSON_FLAG } from "../../../src/cli/command.ts";
-import { print, printJson } from "../../../src/cli/io.ts";
-import { parseAllowances, readTrustOptions, TRUST_FLAGS } from "../../../src/cli/trust.ts";
 import { blameUnlessRefused, imageAt } from "../../../src/cli/update/report.ts";
 import { type ImageInfo, readSignedImage, verifyImage } from "../../../src/deploy/verify.ts";
+import { usageError } from "../../../src/settings/flags.ts";
+import { print, printJson } from "../../../src/settings/io.ts";
+import { parseAllowances, readTrustOptions, TRUST_FLAGS } from "../../../src/settings/trust.ts";
 
 export function imageAsJson({ manifest, sha256, signer, signingTime }: ImageInfo): object {
   return { ...manifest, sha256, signer: signer.toJSON(), signingTime };

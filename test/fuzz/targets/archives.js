@@ -1,5 +1,5 @@
-import { deflate64 } from "../../../src/archive/compression/deflate64.ts";
-import { inflate64From } from "../../../src/archive/compression/inflate.ts";
+import { deflate64 } from "../../../src/compression/deflate64.ts";
+import { inflate64From } from "../../../src/compression/inflate.ts";
 import * as archive from "../../../src/archive/index.ts";
 import { FIELD, RECORD_SIZE, seal } from "../../../src/archive/tar/header.ts";
 import { concatBytes } from "../../../src/base/bytes.ts";

@@ -2,7 +2,7 @@
 import { encodeBase64 } from "../../../src/base/base64.ts";
 import { encodeUtf16, encodeUtf8 } from "../../../src/base/text.ts";
 import { readKeyFiles } from "../../../src/cli/ssh/users.ts";
-import { hmac } from "../../../src/crypto/hmac.ts";
+import { hmac } from "../../../src/crypto/hashes/hmac.ts";
 import { sha1 } from "../../../src/crypto/legacy/hashes.ts";
 import { writeFile } from "../../../src/files/index.ts";
 import { loadHostTrust } from "../../../src/ssh/client/known-hosts.ts";

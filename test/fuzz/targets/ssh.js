@@ -3,7 +3,7 @@ import { encodeBase64 } from "../../../src/base/base64.ts";
 import { concatBytes, NO_BYTES, viewOf } from "../../../src/base/bytes.ts";
 import { readAll } from "../../../src/base/streams.ts";
 import { encodeUtf8 } from "../../../src/base/text.ts";
-import { sleep, withDeadline } from "../../../src/base/wait.ts";
+import { sleep, withDeadline } from "../../../src/net/timers.ts";
 import { createFolders, readFile, writeFile } from "../../../src/files/index.ts";
 import { Connection } from "../../../src/ssh/connection.ts";
 import { connectSsh, createSshServer, forwardPort, modern, openSftp, zlibCompression } from "../../../src/ssh/index.ts";

@@ -1,5 +1,5 @@
-import { createPrivateKey } from "../../../src/crypto/key-pair.ts";
-import { invert } from "../../../src/crypto/modular.ts";
+import { createPrivateKey } from "../../../src/crypto/keys/key-pair.ts";
+import { invert } from "../../../src/crypto/math/modular.ts";
 import { platform } from "../../support/platform.js";
 
 const p = BigInt(

@@ -2,14 +2,14 @@
 import type { CancelSignal } from "../../../base/cancel.ts";
 import { LichenError } from "../../../base/errors.ts";
 import { shareOfMemory } from "../../../base/memory.ts";
-import { createPacer } from "../../../base/wait.ts";
-import { createHasher, sha256 } from "../../../crypto/hashes.ts";
+import { createHasher, sha256 } from "../../../crypto/hashes/hashes.ts";
 import { readRange, withFile } from "../../../files/operations.ts";
 import type { OpenFile } from "../../../hal/file-system.ts";
+import { createPacer } from "../../../net/timers.ts";
 import * as sftp from "../../sftp/protocol.ts";
 import { type Field, type Message, uint64 } from "../../wire.ts";
+import type { SessionContext } from "../context.ts";
 import type { SshAccount } from "../options.ts";
-import type { SessionContext } from "../session.ts";
 import { decodePath, openPlainFile, resolvePath } from "../tree.ts";
 import { type Handles, letGo } from "./handles.ts";
 import { OK, type Reply } from "./replies.ts";

@@ -6,7 +6,7 @@ import { abandon, withFile } from "../../../files/operations.ts";
 import type { FileInfo, FileSystem, OpenMode } from "../../../hal/file-system.ts";
 import * as sftp from "../../sftp/protocol.ts";
 import { encode, type Field, type Message } from "../../wire.ts";
-import type { SessionContext } from "../session.ts";
+import type { SessionContext } from "../context.ts";
 import { decodePath, longName, openPlainFile, PERMISSIONS, resolvePath, setAttributes } from "../tree.ts";
 import { MAX_READ, performExtension, refuseLinks } from "./extensions.ts";
 import type { FileHandle, Handles } from "./handles.ts";

@@ -5,7 +5,7 @@ import { StreamReader } from "../../../base/stream-reader.ts";
 import type { Sink, Source } from "../../../base/streams.ts";
 import * as sftp from "../../sftp/protocol.ts";
 import { message, violation } from "../../wire.ts";
-import type { SessionContext } from "../session.ts";
+import type { SessionContext } from "../context.ts";
 import { reasonFor } from "../tree.ts";
 import { offeredExtensions } from "./extensions.ts";
 import { Handles } from "./handles.ts";

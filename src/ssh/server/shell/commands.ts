@@ -1,14 +1,14 @@
 import { toHex } from "../../../base/bytes.ts";
 import { throwIfCancelled } from "../../../base/cancel.ts";
 import { isLichenError, LichenError } from "../../../base/errors.ts";
-import { encodeUtf8, printable } from "../../../base/text.ts";
 import { writeAll } from "../../../base/streams.ts";
-import { createPacer } from "../../../base/wait.ts";
-import { createHasher, sha256 } from "../../../crypto/hashes.ts";
+import { encodeUtf8, printable } from "../../../base/text.ts";
+import { createHasher, sha256 } from "../../../crypto/hashes/hashes.ts";
 import { storageError } from "../../../files/errors.ts";
 import { createFolders, readRange, removeTree, withFile } from "../../../files/operations.ts";
 import { baseName } from "../../../files/paths.ts";
 import type { FileInfo, FolderEntry } from "../../../hal/file-system.ts";
+import { createPacer } from "../../../net/timers.ts";
 import type { CommandContext, ShellCommand } from "../options.ts";
 import { longName, openPlainFile, reasonFor } from "../tree.ts";
 import { scp } from "./scp.ts";

@@ -1,0 +1,34 @@
+import type { Content } from "../base/streams.ts";
+import type { RewindableSource } from "../hal/native-compression.ts";
+import { type Chunks, type Compressing, cutShort, decoding, expectOnlyPadding } from "./common.ts";
+import { Inflater } from "./inflater.ts";
+
+async function* drive(inflater: Inflater, input: RewindableSource): Chunks {
+  while (!inflater.finished) {
+    const output = inflater.pull();
+    if (output.length > 0) yield output;
+    else if (!inflater.finished) {
+      const chunk = await input.read();
+      if (!chunk) throw cutShort();
+      inflater.push(chunk);
+    }
+  }
+  input.unread(inflater.rest());
+}
+
+/** Reads one raw DEFLATE stream, and leaves what follows it in `input`. */
+export function inflateFrom({ nativeCompression }: Compressing, input: RewindableSource): AsyncIterable<Uint8Array> {
+  return nativeCompression?.inflate(input) ?? drive(new Inflater(), input);
+}
+
+export function inflate64From(input: RewindableSource): Chunks {
+  return drive(new Inflater(true), input);
+}
+
+/** Decompresses raw DEFLATE (RFC 1951). */
+export function inflate(platform: Compressing, content: Content): Chunks {
+  return decoding(content, "The compressed data", async function* (input) {
+    yield* inflateFrom(platform, input);
+    await expectOnlyPadding(input);
+  });
+}

@@ -1,0 +1,1 @@
+export { type ProxyConfig, type ProxyConfigOptions, readProxyConfig } from "./read.ts";

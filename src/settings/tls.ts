@@ -1,0 +1,54 @@
+// The flags that mean the same in every command that speaks TLS.
+import type { TlsProfile, VersionName } from "../tls/algorithms.ts";
+import type { CommonOptions } from "../tls/options.ts";
+import { type Flags, type FlagValues, parseChoice, splitList } from "./flags.ts";
+
+const VERSIONS = ["TLS13", "TLS12", "TLS11", "TLS10", "SSL30"] as const;
+
+export const TLS_FLAGS = {
+  "tls-versions": { value: "LIST", help: `From ${VERSIONS.join(", ")}. Naming an old one turns on what it needs.` },
+  legacy: { help: "Also allow TLS 1.0 and 1.1, CBC, 3DES, RC4 and RSA key exchange." },
+  "dangerously-vulnerable": { help: "Also allow SSL 3.0, DES and the export suites, which hide nothing." },
+  suites: { value: "LIST", help: "Cipher suites by their IANA names, best first." },
+  groups: { value: "LIST", help: "Groups, best first, such as X25519,P-256,brainpoolP256r1,ffdhe2048." },
+  "no-psk-ke": { help: "Never resume a TLS 1.3 session without a fresh key exchange." },
+} as const satisfies Flags;
+
+export interface TlsChoices {
+  readonly versions?: readonly VersionName[];
+  readonly legacy?: boolean;
+  readonly vulnerable?: boolean;
+}
+
+/** Also as people write them: "TLSv1.2", "1.2", "SSLv3". */
+export function parseTlsVersions(
+  flag: string,
+  text: string | readonly string[] | undefined,
+): VersionName[] | undefined {
+  const normalize = (name: string): string =>
+    name
+      .replace(/^(?:TLS ?v?)?1(?:[._]?(\d))?$/i, (_, minor = "0") => `TLS1${minor}`)
+      .replace(/^SSL ?v?3(\.?0)?$/i, "SSL30");
+  return text === undefined ? undefined : splitList(text).map((name) => parseChoice(flag, normalize(name), VERSIONS));
+}
+
+/** The least that these choices need. Old code is loaded only then. Naming SSL 3.0 does not bring its weakest suites. */
+export async function profileFor({ versions = [], legacy, vulnerable }: TlsChoices): Promise<TlsProfile | undefined> {
+  const needsSsl = versions.includes("SSL30");
+  const weakest = vulnerable || needsSsl ? (await import("../tls/vulnerable/profile.ts")).vulnerable : undefined;
+  if (vulnerable) return weakest;
+  if (!legacy && versions.every((name) => name === "TLS13" || name === "TLS12")) return undefined;
+  const old = (await import("../tls/legacy/profile.ts")).legacy;
+  return weakest ? { ...old, versions: weakest.versions } : old;
+}
+
+export async function readTlsOptions(flags: FlagValues<typeof TLS_FLAGS>): Promise<CommonOptions> {
+  const versions = parseTlsVersions("tls-versions", flags["tls-versions"]);
+  return {
+    versions,
+    profile: await profileFor({ versions, legacy: flags.legacy, vulnerable: flags["dangerously-vulnerable"] }),
+    suites: flags.suites === undefined ? undefined : splitList(flags.suites),
+    groups: flags.groups === undefined ? undefined : splitList(flags.groups),
+    pskModes: flags["no-psk-ke"] ? ["psk_dhe_ke"] : undefined,
+  };
+}
