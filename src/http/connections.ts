@@ -1,5 +1,6 @@
 // How the client reaches a server: with or without TLS, on a new connection or a kept one.
 
+import type { CancelSignal } from "../base/cancel.ts";
 import { ignoreError, LichenError } from "../base/errors.ts";
 import { StreamReader } from "../base/stream-reader.ts";
 import { closingOnFailure, type Duplex } from "../base/streams.ts";
@@ -9,8 +10,13 @@ import { Progress } from "../net/progress.ts";
 import type { Url } from "../net/url.ts";
 import type { Transport } from "./body.ts";
 
+export interface SecureOptions extends WaitOptions {
+  /** Keeps the handshake from timing out while it waits for something else, such as a CRL. */
+  readonly onProgress: () => void;
+}
+
 /** Starts TLS on `transport`, and checks that the peer is `host`. */
-export type Secure = (transport: Duplex, host: string, wait: WaitOptions) => Promise<Duplex>;
+export type Secure = (transport: Duplex, host: string, options: SecureOptions) => Promise<Duplex>;
 
 /** Where a connection leads. It serves any request that goes the same way. */
 export interface Route {
@@ -63,9 +69,15 @@ export function createConnections(platform: DialPlatform, secure: Secure | undef
       }
       const progress = new Progress(clock, wait.timeoutMs);
       let stream = progress.watch(
-        await (needsTunnel ? dialThrough(platform, proxy, url, wait) : dial(platform, proxy ?? url, wait)),
+        await (needsTunnel
+          ? dialThrough(platform, proxy, url, { ...wait, speaksFirst: true })
+          : dial(platform, proxy ?? url, wait)),
       );
-      if (secure && url.scheme === "https") stream = await closingOnFailure(stream, secure(stream, url.host, wait));
+      if (secure && url.scheme === "https") {
+        const options = { timeoutMs: wait.timeoutMs, onProgress: () => progress.note() };
+        const securing = (signal: CancelSignal): Promise<Duplex> => secure(stream, url.host, { ...options, signal });
+        stream = await closingOnFailure(stream, progress.wait(`waiting for ${url.authority}`, wait.signal, securing));
+      }
       const reader = new StreamReader(stream, `The response from ${url.authority}`);
       return { key: keyOf(route), stream, reader, progress, firstByte: peekFirstByte(reader) };
     },

@@ -85,6 +85,11 @@ export class Exchange {
     this.isBodyRead = this.framing === 0;
   }
 
+  /** Of its body, or of requests that follow it. */
+  get mayHaveUnread(): boolean {
+    return !this.isBodyRead || keepsAlive(this.head) || this.peer.reader.available > 0;
+  }
+
   /** Returns whether another request may follow. */
   async run<Stream extends Duplex>(handle: HttpHandler<Stream>, connection: Stream): Promise<boolean> {
     const { visit, remote, maxBodyBytes } = this.peer;

@@ -8,7 +8,7 @@ export {
   type HttpRequestOptions,
   type HttpResponse,
 } from "./client.ts";
-export type { Secure } from "./connections.ts";
+export type { Secure, SecureOptions } from "./connections.ts";
 export type { HttpHandler, ServerRequest, ServerResponse } from "./exchange.ts";
 export { type RouteHandler, routes } from "./routes.ts";
 export { type HttpServerOptions, type HttpServerPlatform, serveHttp } from "./server.ts";

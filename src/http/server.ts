@@ -44,6 +44,7 @@ export function handleHttp<Stream extends Duplex>(
       progress.wait("sending a response", visit.signal, work);
     async function hangUp(): Promise<void> {
       await sending(() => stream.end());
+      visit.admit({ mayMakeWay: true });
       const discardRest = async (): Promise<void> => {
         while (await reader.read());
       };
@@ -69,7 +70,8 @@ export function handleHttp<Stream extends Duplex>(
     };
     for (;;) {
       const exchange = await nextExchange().catch((error: unknown) => peer.refuse(refusalFor(error), error));
-      if (!(await exchange?.run(handle, stream))) return hangUp().catch(ignoreError);
+      if (!(await exchange?.run(handle, stream)))
+        return (exchange?.mayHaveUnread ? hangUp() : sending(() => stream.end())).catch(ignoreError);
       visit.dismiss();
       // A kept connection that goes unused has not failed.
       if (!(await awaitMessage(reader).catch(ignoreError))) return;

@@ -31,13 +31,14 @@ export function createHttpsClient(
   return createHttpClient(platform, {
     ...options,
     decoders: gzip ? { gzip: (encoded) => gunzip(platform, encoded) } : {},
-    async secure(transport, host, wait) {
+    async secure(transport, host, { signal, timeoutMs, onProgress }) {
       const chosen = typeof tls === "function" ? tls(host) : tls;
       const connection = await connectTls(platform, transport, {
         sessions,
-        timeoutMs: wait.timeoutMs,
-        ...forHost(withProxy(chosen, options.proxy), host),
-        signal: wait.signal,
+        timeoutMs,
+        ...forHost(chosen, host),
+        trust: { ...withProxy(chosen, options.proxy).trust, onDownload: onProgress },
+        signal,
         alpn: ["http/1.1"],
       });
       return {

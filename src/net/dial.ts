@@ -45,11 +45,19 @@ async function readStatus(reader: StreamReader, proxy: string): Promise<[status:
 }
 
 /** RFC 9110 §9.3.6. */
-async function openTunnel(connection: Duplex, { authority, authorization }: Url, target: string): Promise<Duplex> {
+async function openTunnel(
+  connection: Duplex,
+  { authority, authorization }: Url,
+  target: string,
+  speaksFirst: boolean,
+): Promise<Duplex> {
   const credentials = authorization ? `Proxy-Authorization: ${authorization}\r\n` : "";
   await connection.write(encodeLatin1(`CONNECT ${target} HTTP/1.1\r\nHost: ${target}\r\n${credentials}\r\n`));
   const reader = new StreamReader(connection, "The proxy's response");
   const [status, reason] = await readStatus(reader, `The proxy ${authority}`);
+  if (status < 300 && speaksFirst && reader.available > 0) {
+    throw new LichenError("protocol-violation", `The proxy ${authority} sent data ahead of the handshake.`);
+  }
   // A server that speaks first may have done so already.
   if (status < 300) return readingFrom(reader, connection);
   const message = `The proxy ${authority} refused to connect to ${target}: ${status} ${quote(reason)}.`;
@@ -66,18 +74,18 @@ export async function dial(
   return dialThrough(platform, chooseProxy(options.proxy, to.host, options.scheme ?? "tcp"), to, options);
 }
 
-/** The same, once the proxy is chosen. */
+/** The same, once the proxy is chosen. If this side `speaksFirst`, nothing may follow the proxy's answer. */
 export async function dialThrough(
   { network, clock }: DialPlatform,
   proxy: Url | undefined,
   to: Address,
-  { signal, timeoutMs = 30_000 }: WaitOptions,
+  { signal, timeoutMs = 30_000, speaksFirst = false }: WaitOptions & { readonly speaksFirst?: boolean },
 ): Promise<Connection> {
   if (!proxy) return network.connect(addressOf(to), { signal, timeoutMs });
   // It goes into a request, so it must be nothing but an address.
   const target = formatAddress(parseAddress(formatAddress(to)));
   const connection = await network.connect(addressOf(proxy), { signal, timeoutMs });
   const progress = new Progress(clock, timeoutMs);
-  const opening = (): Promise<Duplex> => openTunnel(progress.observe(connection), proxy, target);
+  const opening = (): Promise<Duplex> => openTunnel(progress.observe(connection), proxy, target, speaksFirst);
   return closingOnFailure(connection, progress.wait(`waiting for the proxy ${proxy.authority}`, signal, opening));
 }

@@ -117,7 +117,8 @@ export async function connectTls(
   // A server's time is bounded by the size of its messages, so here only silence counts, also while a CRL is fetched.
   const progress = new Progress(platform.clock, options.timeoutMs ?? MINUTE);
   const channel = new Channel(progress.observe(transport), "client");
-  const trust = { ...options.trust, https: options.trust?.https ?? httpsDownloads, onDownload: () => progress.note() };
+  const onDownload = (): void => (progress.note(), options.trust?.onDownload?.());
+  const trust = { ...options.trust, https: options.trust?.https ?? httpsDownloads, onDownload };
   const runHandshake: RunHandshake = (signal, earlier) =>
     runClient({ platform, options: { ...options, trust }, policy, channel, signal }, earlier);
   const mayRenegotiate = policy.toleratesOldPeers === true;

@@ -44,7 +44,7 @@ function setUp(answers, options) {
   const clock = {
     monotonic: () => platform.clock.monotonic() + seen.skew,
     setTimer(delayMs, callback) {
-      const stop = platform.clock.setTimer(delayMs, callback);
+      const stop = platform.clock.setTimer(delayMs, () => (seen.timers.delete(stop), callback()));
       seen.timers.add(stop);
       return () => (seen.timers.delete(stop), stop());
     },
@@ -316,15 +316,11 @@ describe("the HTTP client", () => {
 
     it("starts the time anew with progress in sending, and stops it while the reader rests", async () => {
       const { client, seen } = setUp([reply("ok")]);
-      const timers = new Set();
       async function* body() {
-        for (let i = 0; i < 3; i++) {
-          for (const timer of seen.timers) timers.add(timer);
-          yield encodeLatin1("a");
-        }
+        for (let i = 0; i < 8; i++) yield sleep(platform.clock, 100).then(() => encodeLatin1("a"));
       }
-      await client.request("http://a.test/", { method: "PUT", body: body() });
-      assert.deepEqual([timers.size, seen.timers.size], [3, 0]);
+      await client.request("http://a.test/", { method: "PUT", body: body(), timeoutMs: 500 });
+      assert.deepEqual([seen.requests[0].body, seen.timers.size], ["aaaaaaaa", 0]);
     });
   });
 });

@@ -99,6 +99,7 @@ describe("the HTTP server", () => {
   it("tells a handler's failure to onError, and not to the client", async () => {
     await start();
     assert.match(await answerTo(get("/broken")), /^HTTP\/1.1 500 [^4]*$/);
+    await sleep(simulation.device.clock, 1);
     assert.deepEqual(errors, ["The secret is 1234."]);
   });
 

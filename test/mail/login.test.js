@@ -7,7 +7,7 @@ import { defer } from "../../src/base/wait.ts";
 import { sha256 } from "../../src/crypto/index.ts";
 import { sha1 } from "../../src/crypto/legacy/index.ts";
 import { connectImap, connectPop3, connectSmtp } from "../../src/mail/index.ts";
-import { Link } from "../../src/mail/link/connection.ts";
+import { MailConnection } from "../../src/mail/link/connection.ts";
 import { cramMd5 } from "../../src/mail/link/mechanism.ts";
 import { ntlm } from "../../src/mail/link/ntlm.ts";
 import { scram } from "../../src/mail/link/scram.ts";
@@ -268,9 +268,12 @@ describe("mail connections", function () {
     for (const options of [{ from: "a@x.org>\r\nRSET" }, { to: { address: "b@x.org> NOTIFY=NEVER" } }]) {
       await assert.rejects(client.send(message, options), { code: "invalid-argument" });
     }
-    const link = new Link(device, { name: "SMTP", ports: {} }, server.options);
-    await assert.rejects(link.send("NOOP\r\nQUIT"), /line break/);
-    assert.equal(server.heard.length, 1);
+    const other = await smtp("");
+    const sending = MailConnection.open(device, { name: "SMTP", ports: {} }, other.options, (link) =>
+      link.send("NOOP\r\nQUIT"),
+    );
+    await assert.rejects(sending, /line break/);
+    assert.deepEqual([server.heard.length, other.heard], [1, []]);
     for (const clientName of ["a b", "till_7", "a..b", "[::1]"])
       await assert.rejects(connectSmtp(device, { ...(await smtp("")).options, clientName }), /not a host name/);
     assert.ok(await connectSmtp(device, { ...(await smtp("")).options, clientName: "[IPv6:::1]" }));

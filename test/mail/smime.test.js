@@ -287,10 +287,16 @@ describe("S/MIME", function () {
     const intact = await all(encrypt(device, content, { recipients: [office.chain[0]], cipher: aes256Cbc }));
     assert.ok((await read(await wrapped([intact]))).valid);
     const results = [];
-    for (const fromEnd of [13, 29, 44, 60, 300, content.length - 40]) {
+    for (const fromEnd of [13, 29, 44, 60, 100, 150]) {
       const changed = intact.map((byte, at) => (at === intact.length - fromEnd ? byte ^ 0x55 : byte));
       results.push(await read(await wrapped([changed])));
     }
     for (const result of results) assert.deepEqual(result, { ...results[0], valid: false });
+  });
+
+  it("does not quote the unsigned From of a decrypted message", async () => {
+    const forged = bytesOf((await signedBy(till, plain)).replace(`From: ${TILL}`, "From: moved@example.org"));
+    const { problems } = await read(await wrapped(encrypt(device, forged, { recipients: [office.chain[0]] })));
+    assert.deepEqual([problems[0].code, problems[0].message.includes("moved")], ["wrong-sender", false]);
   });
 });

@@ -55,15 +55,13 @@ async function sftpClient(server, client) {
 async function imapClient(server, client) {
   let appended;
   async function answer(line, talk) {
-    const [tag, size] = [line.split(" ")[0], /\{(\d+)\+\}$/.exec(line)?.[1]];
+    const [tag, size] = [line.split(" ")[0], /\{(\d+)\}$/.exec(line)?.[1]];
+    if (size) await talk.writeLine("+ go");
     if (size) [appended] = [(await talk.readExactly(Number(size))).length, await talk.readLine()];
     const fetched = `* 1 FETCH (UID 1 RFC822.SIZE ${DATA.length} BODY[]<0> {${DATA.length}}\r\n${TEXT})\r\n`;
     return `${line.includes("SELECT") ? "* 1 EXISTS\r\n" : line.includes("FETCH") ? fetched : ""}${tag} OK done`;
   }
-  const imap = await connectImap(
-    client,
-    await mailServer(server, "* PREAUTH [CAPABILITY IMAP4rev1 LITERAL+] hi", answer),
-  );
+  const imap = await connectImap(client, await mailServer(server, "* PREAUTH [CAPABILITY IMAP4rev1] hi", answer));
   await imap.select("INBOX");
   return { imap, appended: () => appended };
 }
@@ -116,11 +114,11 @@ const TRANSFERS = {
   },
   async "an IMAP download"(...devices) {
     const { imap } = await imapClient(...devices);
-    return () => sizeOf(imap.download(1));
+    return () => sizeOf(imap.download({ uid: 1 }));
   },
   async "an IMAP upload"(...devices) {
     const { imap, appended } = await imapClient(...devices);
-    return () => imap.append("INBOX", DATA).then(appended);
+    return () => imap.upload("INBOX", DATA).then(appended);
   },
 };
 

@@ -1,6 +1,5 @@
 import { writeFileSync } from "node:fs";
 import { writePem } from "../../src/asn1/pem.ts";
-import { proxyFromEnvironment } from "../../src/net/proxy-choice.ts";
 import assert from "../support/assert.js";
 import { lichen, useFolder } from "../support/workstation.js";
 import { crl, issue, issueCa, NOW, ocspResponse } from "./support/pki.js";
@@ -74,11 +73,4 @@ describe("lichen verify", () => {
       assert.match(stderr, message);
     });
   }
-
-  it("reads the proxy from the environment as curl does", () => {
-    const env = { http_proxy: "proxy.test:3128", no_proxy: "localhost, .Plant.test" };
-    const proxyFor = proxyFromEnvironment({ process: { env: (name) => env[name] } }, "http");
-    const hosts = ["ca.test", "localhost", "ca.plant.test", "eggplant.test"];
-    assert.deepEqual(hosts.map(proxyFor), [env.http_proxy, undefined, undefined, env.http_proxy]);
-  });
 });

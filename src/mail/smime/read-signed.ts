@@ -87,7 +87,11 @@ export async function readSignedMessage(
       if (problems.length > 0) return { valid: false, problems, signers, encrypted };
       return { valid: true, problems, signers, encrypted, message: await parseMessage(bytes, options) };
     } else {
-      return isUnproven && !isSignatureIntact(result) ? unreadable() : { ...result, valid: false, encrypted };
+      if (!isUnproven) return { ...result, valid: false, encrypted };
+      // Its From is not signed, so quoting it would show whatever ciphertext somebody had moved there.
+      const message = "The message is not signed for the sender that it names, or that was asked for.";
+      const problems = result.problems.map(({ code }) => ({ code, message }));
+      return isSignatureIntact(result) ? { ...result, problems, valid: false, encrypted } : unreadable();
     }
   }
   throw new LichenError("limit-exceeded", `The message has more than ${MAX_LAYERS} layers of S/MIME.`);
