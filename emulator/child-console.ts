@@ -1,14 +1,14 @@
 import { decodeUtf8Lossy } from "../src/base/text.ts";
 import type { ScriptOptions } from "../src/hal/process.ts";
 import { MAX_SCRIPT_OUTPUT } from "../targets/scripts.ts";
-import type { Console } from "./machine.ts";
+import type { GuestConsole } from "./machine.ts";
 
 /** The surroundings of a script that the guest starts, and what it has printed if that is captured. */
 export function childConsole(
-  parent: Console,
+  parent: GuestConsole,
   args: readonly string[],
   { env = {}, capture }: ScriptOptions,
-): { console: Console; output(this: void): string } {
+): { console: GuestConsole; output(this: void): string } {
   let output = "";
   const write = async (bytes: Uint8Array): Promise<void> =>
     void (output = (output + decodeUtf8Lossy(bytes)).slice(0, MAX_SCRIPT_OUTPUT));

@@ -15,11 +15,11 @@ import type { Profile } from "./profiles.ts";
 import { SerialPorts } from "./serial.ts";
 
 /** The guest's command line, environment, terminal and signals. */
-export type Console = Omit<Process, "exit" | "freeMemory" | "runScript">;
+export type GuestConsole = Omit<Process, "exit" | "freeMemory" | "runScript">;
 
 export interface MachineOptions {
   readonly profile: Profile;
-  readonly console: Console;
+  readonly console: GuestConsole;
   readonly workingFolder: string;
   readonly stateFolder: string;
   /** Further host folders, by the guest's path for each. */

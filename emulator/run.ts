@@ -7,10 +7,10 @@ import { type Content, type Sink, sourceOf } from "../src/base/streams.ts";
 import { decodeUtf8Lossy, encodeUtf8 } from "../src/base/text.ts";
 import type { WaitOptions } from "../src/base/wait.ts";
 import { bundleApp } from "./bundle.ts";
-import type { Console, MachineOptions } from "./machine.ts";
+import type { GuestConsole, MachineOptions } from "./machine.ts";
 import { type ProfileChoice, resolveProfile } from "./profiles.ts";
 import { builtCommand, type Program, programOf } from "./program.ts";
-import { type Outcome, runSession } from "./session.ts";
+import { type GuestOutcome, runSession } from "./session.ts";
 
 export interface EmulateOptions extends WaitOptions, Pick<MachineOptions, "mounts" | "ports"> {
   /** A TypeScript or JavaScript program to bundle and run. Without it, the `lichen` command runs. */
@@ -25,7 +25,7 @@ export interface EmulateOptions extends WaitOptions, Pick<MachineOptions, "mount
   readonly stateFolder?: string;
 }
 
-export interface EmulateResult extends Outcome {
+export interface EmulateResult extends GuestOutcome {
   readonly stdout: string;
   readonly stderr: string;
   /** Standard output as it was written. */
@@ -41,7 +41,7 @@ export async function runProgram(
   const { args = [], env = {}, input = "", workingFolder = "." } = options;
   const [out, err]: [Uint8Array[], Uint8Array[]] = [[], []];
   const into = (chunks: Uint8Array[]): Sink => ({ write: async (bytes) => void chunks.push(bytes) });
-  const console: Console = {
+  const console: GuestConsole = {
     args,
     env: (name) => Object.entries(env).find(([known]) => known === name)?.[1],
     stdio: { ...sourceOf(typeof input === "string" ? encodeUtf8(input) : input), ...into(out), end: async () => {} },

@@ -33,14 +33,14 @@ export interface Stats {
   readonly timeMs: number;
 }
 
-export interface Outcome {
+export interface GuestOutcome {
   readonly status: number;
   /** `exit` is the program's own end. The others have status 1, and a message on standard error. */
   readonly ending: "exit" | "uncaught-error" | "out-of-memory" | "power-cut";
   readonly stats: Stats;
 }
 
-type Ending = Pick<Outcome, "status" | "ending"> & { readonly message?: string };
+type Ending = Pick<GuestOutcome, "status" | "ending"> & { readonly message?: string };
 
 /** Waiting for it does not keep a program alive. */
 const BACKGROUND_CALL = "process.signal";
@@ -85,7 +85,7 @@ class Session implements Host {
     this.calls = { ...this.commonCalls(), ...this.system.calls };
   }
 
-  async run({ signal, timeoutMs = Infinity }: WaitOptions): Promise<Outcome> {
+  async run({ signal, timeoutMs = Infinity }: WaitOptions): Promise<GuestOutcome> {
     const { profile, console, disk, link, power } = this.machine;
     this.engine = await Engine.create(profile, this);
     const start = clock.monotonic();
@@ -248,6 +248,6 @@ class Session implements Host {
   }
 }
 
-export function runSession(program: Program, options: MachineOptions & WaitOptions): Promise<Outcome> {
+export function runSession(program: Program, options: MachineOptions & WaitOptions): Promise<GuestOutcome> {
   return new Session(program, options).run(options);
 }

@@ -68,6 +68,11 @@ for (const [subpath, file] of entries) {
 }
 const unnamed = [...mentioned].filter((symbol) => !exported.has(symbol)).sort(byName);
 sections.push(`== Mentioned above, and not exported\n\n${unnamed.map((symbol) => textOf(symbol)).join("\n")}\n`);
+// A constant that only spells out a union needs no name of its own.
+for (const { name } of unnamed.filter(({ flags }) => flags & ts.SymbolFlags.Type)) {
+  console.error(`A public signature names the type ${name}, so an index.ts must export it.`);
+  process.exitCode = 1;
+}
 const listing = sections.join("\n");
 
 if (process.argv.includes("--write")) writeFileSync(LISTING, listing);

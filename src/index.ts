@@ -4,7 +4,7 @@ export { fromHex, toHex } from "./base/bytes.ts";
 export { type Canceller, type CancelSignal, createCanceller } from "./base/cancel.ts";
 export { type ErrorCode, type ErrorContext, type ErrorDetails, isLichenError, LichenError } from "./base/errors.ts";
 export { createDuplexPair } from "./base/pipe.ts";
-export { parseSerialAddress, type SerialAddress, type SerialOptions } from "./base/serial.ts";
+export { parseSerialAddress, type SerialAddress, type SerialOptions, type SerialSettings } from "./base/serial.ts";
 export { collect, type Content, type Duplex, readAll, type Sink, type Source, writeAll } from "./base/streams.ts";
 export { decodeUtf8, encodeUtf8, printable } from "./base/text.ts";
 export type { WaitOptions } from "./base/wait.ts";

@@ -9,7 +9,7 @@ import type { FileSystem } from "../hal/file-system.ts";
 import type { Platform } from "../hal/platform.ts";
 
 /** Each is a file, a folder, or a mask in a folder. */
-export type Sources = Location | readonly Location[];
+export type ArchiveSources = Location | readonly Location[];
 
 export interface SourceOptions extends ScanOptions, CopyOptions {
   /** Sources are relative to this folder, and keep their paths from it. Without it each is stored under its own name. */
@@ -31,7 +31,7 @@ function keyOf(files: FileSystem, path: string): string {
 export async function scanSources(
   job: Job,
   platform: Pick<Platform, "files">,
-  sources: Sources,
+  sources: ArchiveSources,
   options: SourceOptions,
   archivePath?: string,
 ): Promise<FileItem[]> {

@@ -3,7 +3,7 @@ import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
 import type { Platform } from "../hal/platform.ts";
 import { dial } from "../net/dial.ts";
 import { connectTls } from "../tls/client.ts";
-import type { CommonOptions, TlsInfo } from "../tls/options.ts";
+import type { TlsOptions, TlsInfo } from "../tls/options.ts";
 import type { ValidateOptions } from "../x509/options.ts";
 import type { ValidationResult } from "../x509/result.ts";
 import { validate } from "../x509/validate.ts";
@@ -12,7 +12,7 @@ import { validate } from "../x509/validate.ts";
 export async function verifyConnection(
   platform: Platform,
   address: Address,
-  tls: CommonOptions & { readonly serverName?: string },
+  tls: TlsOptions & { readonly serverName?: string },
   wanted: ValidateOptions,
 ): Promise<{ result: ValidationResult; info?: TlsInfo }> {
   let result: ValidationResult | undefined;

@@ -5,5 +5,6 @@ export { encrypt, type EncryptOptions } from "./encrypt.ts";
 export type { MessageType } from "./message.ts";
 export { inspect, type MessageInfo } from "./recipients.ts";
 export { sign, type Signer, type SignOptions } from "./sign.ts";
+export type { ReadSignedDataOptions } from "./signed-data.ts";
 export type { SignatureProblem, SignatureProblemCode } from "./signer-info.ts";
 export { type SignerResult, verify, type VerifyOptions, type VerifyResult, verifyToFile } from "./verify.ts";

@@ -12,7 +12,7 @@ import { ContentDigests } from "./digests.ts";
 import { finishMessage, openMessage, paced, wrongType } from "./message.ts";
 import { MAX_WHOLE_BYTES, readHashName, readSignerInfo, type SignedContent, type SignerInfo } from "./signer-info.ts";
 
-export interface ReadSignedOptions {
+export interface ReadSignedDataOptions {
   /** What a detached signature is for. */
   readonly content?: Content;
   /** Gets the content as it is read, which is before the verdict. Use none of it unless the result is valid. */
@@ -48,7 +48,7 @@ async function hashContent(
   platform: Hashing,
   content: Content,
   names: readonly string[],
-  options: ReadSignedOptions,
+  options: ReadSignedDataOptions,
 ): Promise<ContentDigests> {
   const hashes = usable(names, (name) => allowedHash(name, options.allow));
   const digests = new ContentDigests(platform, hashes, MAX_WHOLE_BYTES);
@@ -63,7 +63,7 @@ async function readSet(ber: BerStream, number: number, what: string): Promise<Ui
   return items.filter((item) => item[0] === tags.SEQUENCE);
 }
 
-async function readFields(platform: Hashing, ber: BerStream, options: ReadSignedOptions): Promise<SignedData> {
+async function readFields(platform: Hashing, ber: BerStream, options: ReadSignedDataOptions): Promise<SignedData> {
   await ber.enter(tags.SEQUENCE);
   await ber.element(tags.INTEGER);
   const announced = await ber.list(tags.SET, MAX_SIGNERS, "hashes", () => readHashName(ber));
@@ -100,7 +100,7 @@ async function readFields(platform: Hashing, ber: BerStream, options: ReadSigned
 export async function readSignedData(
   platform: Hashing,
   message: Content,
-  options: ReadSignedOptions,
+  options: ReadSignedDataOptions,
 ): Promise<SignedData> {
   const opened = await openMessage(platform, message, options.signal);
   try {

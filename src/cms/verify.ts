@@ -14,11 +14,11 @@ import { storedCertificates } from "../x509/store/entries.ts";
 import { validate } from "../x509/validate.ts";
 import { type Attribute, onlyValue, SIGNING_TIME } from "./attributes.ts";
 import { type CertificateId, describeId, identifies } from "./certificate-id.ts";
-import { readSignedData, type ReadSignedOptions, type SignedData } from "./signed-data.ts";
+import { readSignedData, type ReadSignedDataOptions, type SignedData } from "./signed-data.ts";
 import { checkSignature, type SignatureProblem, type SignerInfo } from "./signer-info.ts";
 
 /** The options of `validate` apply to each signer's certificate. */
-export interface VerifyOptions extends ValidateOptions, ReadSignedOptions {
+export interface VerifyOptions extends ValidateOptions, ReadSignedDataOptions {
   /** The OID that the content's type must be. */
   readonly contentType?: string;
   /** Asked for a signer's certificate that is not in the message, the options or the stores. */

@@ -13,7 +13,7 @@ import {
   MAX_CODE_LENGTH,
   moveToFront,
 } from "./bzip2-format.ts";
-import { badChecksum, type Chunks, cutShort, damaged, decoding, expectOnlyPadding } from "./common.ts";
+import { badChecksum, type ByteChunks, cutShort, damaged, decoding, expectOnlyPadding } from "./common.ts";
 
 /** Most significant bit first. */
 class BitReader {
@@ -136,7 +136,7 @@ function* unsort(block: Int32Array, length: number, origin: number): Generator<U
 }
 
 /** Reads one bzip2 stream, and leaves what follows it in `input`. It takes about 0.7 MB of memory for each level. */
-export async function* bunzip2From(input: StreamReader): Chunks {
+export async function* bunzip2From(input: StreamReader): ByteChunks {
   const header = await input.peek(4);
   if (!isBzip2(header)) throw new LichenError("malformed", "The data is not in bzip2 format.");
   const block = new Int32Array((header[3]! - 0x30) * BLOCK_UNIT);
@@ -168,7 +168,7 @@ export async function* bunzip2From(input: StreamReader): Chunks {
 }
 
 /** Decompresses every stream, one after another. A checksum is checked after the data that it covers. */
-export function bunzip2(content: Content): Chunks {
+export function bunzip2(content: Content): ByteChunks {
   return decoding(content, "The bzip2 data", async function* (input) {
     do yield* bunzip2From(input);
     while (isBzip2(await input.peek(4)));

@@ -9,7 +9,7 @@ import {
   inCodeOrder,
   moveToFront,
 } from "./bzip2-format.ts";
-import { checkLevel, type Chunks } from "./common.ts";
+import { checkLevel, type ByteChunks } from "./common.ts";
 import { huffmanLengths } from "./huffman.ts";
 
 export interface Bzip2Options {
@@ -171,7 +171,7 @@ function writeBlock(output: BitWriter, block: Uint8Array, crc: number): void {
 }
 
 /** Compresses to one bzip2 stream. */
-export async function* bzip2(content: Content, { level = 1 }: Bzip2Options = {}): Chunks {
+export async function* bzip2(content: Content, { level = 1 }: Bzip2Options = {}): ByteChunks {
   // bzip2 itself stops this far short of the block size, and some decoders count on it.
   const block = new Uint8Array(checkLevel(level, 1) * BLOCK_UNIT - 20);
   const output = new BitWriter(Math.ceil(block.length * 1.25) + 32_768);

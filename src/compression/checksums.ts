@@ -1,4 +1,4 @@
-import type { Compressing } from "./common.ts";
+import type { CompressionPlatform } from "./common.ts";
 
 let tables: Int32Array[] | undefined;
 
@@ -17,7 +17,7 @@ export function crcTables(): Int32Array[] {
 type Eight<T> = [T, T, T, T, T, T, T, T];
 
 /** The CRC of ZIP and gzip (RFC 1952 §8), continued from `previous`. */
-export function crc32({ nativeCompression }: Compressing, bytes: Uint8Array, previous = 0): number {
+export function crc32({ nativeCompression }: CompressionPlatform, bytes: Uint8Array, previous = 0): number {
   // zlib takes a missing buffer for a request to start again.
   if (bytes.length === 0) return previous;
   if (nativeCompression?.crc32) return nativeCompression.crc32(bytes, previous);

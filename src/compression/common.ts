@@ -3,8 +3,8 @@ import { StreamReader } from "../base/stream-reader.ts";
 import { type Content, sourceOf } from "../base/streams.ts";
 import type { Platform } from "../hal/platform.ts";
 
-export type Compressing = Pick<Platform, "nativeCompression">;
-export type Chunks = AsyncGenerator<Uint8Array, void>;
+export type CompressionPlatform = Pick<Platform, "nativeCompression">;
+export type ByteChunks = AsyncGenerator<Uint8Array, void>;
 
 export interface CompressOptions {
   /** From 0, which only stores, to 9, the smallest and slowest. The default is 6. */

@@ -3,7 +3,7 @@ import { joinBytes } from "../base/bytes.ts";
 import { ignoreError } from "../base/errors.ts";
 import { chunksOf, type Content } from "../base/streams.ts";
 import type { NativeCompression } from "../hal/native-compression.ts";
-import { checkLevel, type Chunks, type Compressing, type CompressOptions, decoding } from "./common.ts";
+import { checkLevel, type ByteChunks, type CompressionPlatform, type CompressOptions, decoding } from "./common.ts";
 
 /** What one thread compresses at a time. */
 const PIECE_SIZE = 524_288;
@@ -23,7 +23,7 @@ export function createDeflater(level: number): (bytes: Uint8Array, then?: "flush
   };
 }
 
-async function* deflatePortably(content: Content, level: number): Chunks {
+async function* deflatePortably(content: Content, level: number): ByteChunks {
   const compress = createDeflater(level);
   // One chunk is held back, so that the last one can end the stream without a block of its own.
   let held: Uint8Array = new Uint8Array(0);
@@ -36,7 +36,7 @@ async function* deflatePortably(content: Content, level: number): Chunks {
 }
 
 /** Each piece is primed with the end of the one before, so working on several at once costs almost no size. */
-function deflateInParallel(native: NativeCompression, content: Content, level: number): Chunks {
+function deflateInParallel(native: NativeCompression, content: Content, level: number): ByteChunks {
   return decoding(content, "The data", async function* (input) {
     const running: Promise<Uint8Array>[] = [];
     let history: Uint8Array | undefined;
@@ -55,7 +55,7 @@ function deflateInParallel(native: NativeCompression, content: Content, level: n
 
 /** For data that is all in memory, which spares setting up a stream. */
 export async function deflateWhole(
-  { nativeCompression }: Compressing,
+  { nativeCompression }: CompressionPlatform,
   bytes: Uint8Array,
   level: number,
 ): Promise<Uint8Array> {
@@ -63,7 +63,11 @@ export async function deflateWhole(
 }
 
 /** Compresses to raw DEFLATE (RFC 1951). */
-export function deflate({ nativeCompression }: Compressing, content: Content, options: CompressOptions = {}): Chunks {
+export function deflate(
+  { nativeCompression }: CompressionPlatform,
+  content: Content,
+  options: CompressOptions = {},
+): ByteChunks {
   const level = checkLevel(options.level);
   return nativeCompression ? deflateInParallel(nativeCompression, content, level) : deflatePortably(content, level);
 }

@@ -1,6 +1,6 @@
 // Deflate64 encoding (APPNOTE §5.6): DEFLATE with a 64 KiB window and matches of up to 65,538 bytes.
 import type { Content } from "../base/streams.ts";
-import { checkLevel, type Chunks, type CompressOptions, decoding } from "./common.ts";
+import { checkLevel, type ByteChunks, type CompressOptions, decoding } from "./common.ts";
 import {
   CODE_LENGTH_ORDER,
   distanceRanges,
@@ -141,7 +141,7 @@ function writeBlock(output: BitWriter, { lengths, distances }: Tokens, last: boo
   if (last) output.put(0, 7);
 }
 
-export function deflate64(content: Content, { level }: CompressOptions = {}): Chunks {
+export function deflate64(content: Content, { level }: CompressOptions = {}): ByteChunks {
   const tries = TRIES[checkLevel(level)]!;
   return decoding(content, "The data", async function* (input) {
     const [matcher, output] = [new Matcher(), new BitWriter()];

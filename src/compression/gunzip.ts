@@ -5,7 +5,14 @@ import type { StreamReader } from "../base/stream-reader.ts";
 import { type Content, tooLarge } from "../base/streams.ts";
 import { decodeLatin1, tryDecodeUtf8 } from "../base/text.ts";
 import { crc32 } from "./checksums.ts";
-import { badChecksum, type Chunks, type Compressing, damaged, decoding, expectOnlyPadding } from "./common.ts";
+import {
+  badChecksum,
+  type ByteChunks,
+  type CompressionPlatform,
+  damaged,
+  decoding,
+  expectOnlyPadding,
+} from "./common.ts";
 import { inflateFrom } from "./inflate.ts";
 
 export interface GzipHeader {
@@ -27,7 +34,7 @@ export function isGzip(start: Uint8Array): boolean {
   return start[0] === 0x1f && start[1] === 0x8b;
 }
 
-async function readHeader(platform: Compressing, input: StreamReader): Promise<GzipHeader> {
+async function readHeader(platform: CompressionPlatform, input: StreamReader): Promise<GzipHeader> {
   const parts: Uint8Array[] = [];
   const take = async (length: number): Promise<Uint8Array> => parts[parts.push(await input.readExactly(length)) - 1]!;
   const takeText = async (): Promise<string> => {
@@ -56,7 +63,7 @@ async function readHeader(platform: Compressing, input: StreamReader): Promise<G
 }
 
 /** Decompresses every member, one after another. A checksum is checked after the data that it covers. */
-export function gunzip(platform: Compressing, content: Content, { onHeader }: GunzipOptions = {}): Chunks {
+export function gunzip(platform: CompressionPlatform, content: Content, { onHeader }: GunzipOptions = {}): ByteChunks {
   return decoding(content, "The gzip data", async function* (input) {
     if (!isGzip(await input.peek(2))) throw new LichenError("malformed", "The data is not in gzip format.");
     do {

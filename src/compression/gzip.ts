@@ -3,7 +3,7 @@ import { LichenError } from "../base/errors.ts";
 import { chunksOf, type Content } from "../base/streams.ts";
 import { encodeUtf8 } from "../base/text.ts";
 import { crc32 } from "./checksums.ts";
-import { checkLevel, type Chunks, type Compressing, type CompressOptions } from "./common.ts";
+import { checkLevel, type ByteChunks, type CompressionPlatform, type CompressOptions } from "./common.ts";
 import { deflate } from "./deflate.ts";
 import { GZIP_FLAG, type GzipHeader } from "./gunzip.ts";
 
@@ -24,13 +24,13 @@ function encodeHeader({ name, comment, modified }: GzipHeader): Uint8Array {
 
 /** Compresses to one gzip member (RFC 1952). Members written one after another form a valid file. */
 export async function* gzip(
-  platform: Compressing,
+  platform: CompressionPlatform,
   content: Content,
   options: CompressOptions & GzipHeader = {},
-): Chunks {
+): ByteChunks {
   const level = checkLevel(options.level);
   let [crc, size] = [0, 0];
-  async function* measured(): Chunks {
+  async function* measured(): ByteChunks {
     for await (const chunk of chunksOf(content)) {
       crc = crc32(platform, chunk, crc);
       size = (size + chunk.length) >>> 0;

@@ -1,6 +1,6 @@
 export { bunzip2 } from "./bunzip2.ts";
 export { bzip2, type Bzip2Options } from "./bzip2.ts";
-export type { CompressOptions } from "./common.ts";
+export type { ByteChunks, CompressionPlatform, CompressOptions } from "./common.ts";
 export { deflate } from "./deflate.ts";
 export { gunzip, type GunzipOptions, type GzipHeader } from "./gunzip.ts";
 export { gzip } from "./gzip.ts";

@@ -6,8 +6,8 @@ import { adler32 } from "./checksums.ts";
 import {
   badChecksum,
   checkLevel,
-  type Chunks,
-  type Compressing,
+  type ByteChunks,
+  type CompressionPlatform,
   type CompressOptions,
   damaged,
   decoding,
@@ -26,9 +26,13 @@ function checkHeader([method = 0, flags = 0]: Uint8Array): void {
   if (flags & 0x20) throw new LichenError("unsupported", "The zlib data needs a preset dictionary.");
 }
 
-export async function* zlib(platform: Compressing, content: Content, options: CompressOptions = {}): Chunks {
+export async function* zlib(
+  platform: CompressionPlatform,
+  content: Content,
+  options: CompressOptions = {},
+): ByteChunks {
   let checksum = 1;
-  async function* measured(): Chunks {
+  async function* measured(): ByteChunks {
     for await (const chunk of chunksOf(content)) {
       checksum = adler32(chunk, checksum);
       yield chunk;
@@ -40,7 +44,7 @@ export async function* zlib(platform: Compressing, content: Content, options: Co
   yield bigIntToBytes(BigInt(checksum), 4);
 }
 
-export function unzlib(platform: Compressing, content: Content): Chunks {
+export function unzlib(platform: CompressionPlatform, content: Content): ByteChunks {
   return decoding(content, "The zlib data", async function* (input) {
     checkHeader(await input.readExactly(2));
     let checksum = 1;

@@ -6,7 +6,7 @@ import { createFolders, readFile, readRange, removeTree, withFile, writeFile } f
 import type { FileSystem } from "../hal/file-system.ts";
 import type { HttpClient } from "../http/client.ts";
 import { MAX_IMAGE_BYTES } from "./image-reader.ts";
-import { INCOMING, pathIn, type Storage } from "./layout.ts";
+import { INCOMING, pathIn, type SlotPlatform } from "./layout.ts";
 import { checkSpace } from "./suitability.ts";
 
 interface Portion {
@@ -68,13 +68,13 @@ export interface Download {
   onProgress?(bytes: number, totalBytes: number | undefined): void;
 }
 
-export const discardDownload = (platform: Storage): Promise<void> =>
+export const discardDownload = (platform: SlotPlatform): Promise<void> =>
   removeTree(platform.files, pathIn(platform, INCOMING));
 
 const MAX_TRIES = 20;
 
 /** Returns the path of the image. Nothing vouches for it, and a power cut may have torn an earlier part. */
-export async function download(platform: Storage, job: Download): Promise<{ path: string; wasResumed: boolean }> {
+export async function download(platform: SlotPlatform, job: Download): Promise<{ path: string; wasResumed: boolean }> {
   const { files } = platform;
   const [path, notePath] = [pathIn(platform, INCOMING, "download"), pathIn(platform, INCOMING, "download.note")];
   const noteFor = (tag: string): string => `lichen download 1\n${job.name}\n${tag}`;

@@ -4,9 +4,9 @@ import { createHasher, sha256 } from "../crypto/hashes/hashes.ts";
 import type { Platform } from "../hal/platform.ts";
 import { createPacer } from "../net/timers.ts";
 
-export type Hashing = Pick<Platform, "clock" | "nativeCrypto">;
+export type HashingPlatform = Pick<Platform, "clock" | "nativeCrypto">;
 
-export async function measure(platform: Hashing, content: Content): Promise<{ size: number; sha256: string }> {
+export async function measure(platform: HashingPlatform, content: Content): Promise<{ size: number; sha256: string }> {
   const [hasher, pace] = [createHasher(platform, sha256), createPacer(platform.clock)];
   let size = 0;
   for await (const chunk of chunksOf(content)) {

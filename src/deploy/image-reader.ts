@@ -7,11 +7,11 @@ import { StreamReader } from "../base/stream-reader.ts";
 import { collect, type Content, sourceOf, tooLarge } from "../base/streams.ts";
 import { quote } from "../base/text.ts";
 import type { Platform } from "../hal/platform.ts";
-import { type Hashing, measure } from "./hashing.ts";
+import { type HashingPlatform, measure } from "./hashing.ts";
 import { type ImageFile, type Manifest, MANIFEST, MAX_FILES, MAX_MANIFEST_BYTES, SIGNATURE } from "./manifest.ts";
 import { altered } from "./refusal.ts";
 
-export type Reading = Hashing & Pick<Platform, "nativeCompression">;
+export type ImagePlatform = HashingPlatform & Pick<Platform, "nativeCompression">;
 
 /** An image is read more than once, so for a large one give a function that streams it from its start. */
 export type ImageSource = Uint8Array | (() => Content);
@@ -33,7 +33,7 @@ interface PackedFile {
 }
 
 /** Folders are passed over. The rest is files, each with a name of its own. */
-async function* filesIn(platform: Reading, image: ImageSource): AsyncGenerator<PackedFile, void> {
+async function* filesIn(platform: ImagePlatform, image: ImageSource): AsyncGenerator<PackedFile, void> {
   const seen = new Set<string>();
   let [entries, bytes] = [0, 0];
   for await (const { entry, content } of readTar(platform, open(image))) {
@@ -54,7 +54,7 @@ function asDamage(error: unknown): unknown {
     : error;
 }
 
-export async function readHead(platform: Reading, image: ImageSource): Promise<ImageHead> {
+export async function readHead(platform: ImagePlatform, image: ImageSource): Promise<ImageHead> {
   let [manifest, signature]: (Uint8Array | undefined)[] = [];
   const notAnImage = (why: string): LichenError => new LichenError("malformed", `This is not a Lichen image: ${why}.`);
   const opening = sourceOf(open(image));
@@ -75,7 +75,7 @@ export async function readHead(platform: Reading, image: ImageSource): Promise<I
 
 /** Calls `take` for each file of the manifest. It fails unless the image holds exactly those, at their sizes. */
 export async function readPayload(
-  platform: Reading,
+  platform: ImagePlatform,
   image: ImageSource,
   manifest: Manifest,
   take: (file: ImageFile, content: Content) => Promise<void>,
@@ -98,10 +98,10 @@ export async function readPayload(
 
 const mismatch = ({ path }: ImageFile): LichenError => altered(`${quote(path)} does not match its signed hash.`);
 
-export async function checkHash(platform: Hashing, file: ImageFile, content: Content): Promise<void> {
+export async function checkHash(platform: HashingPlatform, file: ImageFile, content: Content): Promise<void> {
   if ((await measure(platform, content)).sha256 !== file.sha256) throw mismatch(file);
 }
 
-export function checkPayload(platform: Reading, image: ImageSource, manifest: Manifest): Promise<void> {
+export function checkPayload(platform: ImagePlatform, image: ImageSource, manifest: Manifest): Promise<void> {
   return readPayload(platform, image, manifest, (file, content) => checkHash(platform, file, content));
 }

@@ -1,7 +1,9 @@
-export { confirm } from "./boot.ts";
-export type { ImageSource } from "./image-reader.ts";
-export { installImage, type InstallOptions, type InstallResult } from "./install.ts";
-export type { ImageFile, Manifest } from "./manifest.ts";
+export { type BootPlatform, type BootRecord, confirm, type Slot } from "./boot.ts";
+export type { HashingPlatform } from "./hashing.ts";
+export type { ImagePlatform, ImageSource } from "./image-reader.ts";
+export { installImage, type InstallOptions, type InstallPlatform, type InstallResult } from "./install.ts";
+export type { DeviceRecord, SlotPlatform } from "./layout.ts";
+export type { ImageFile, ImageTarget, Manifest } from "./manifest.ts";
 export type { Refusal } from "./refusal.ts";
 export { type DeviceStatus, deviceStatus, type InstalledVersion, rollBack, type SlotStatus } from "./status.ts";
 export { updateFrom, type UpdateOptions } from "./update.ts";

@@ -10,7 +10,7 @@ import type { Platform } from "../hal/platform.ts";
 import { flattenTrust } from "../x509/option-checks.ts";
 import type { TrustOptions } from "../x509/options.ts";
 import { readCertificates } from "../x509/read.ts";
-import { type Boot, otherSlot, writeBoot } from "./boot.ts";
+import { type BootRecord, otherSlot, writeBoot } from "./boot.ts";
 import { checkHash, type ImageSource, readPayload } from "./image-reader.ts";
 import { learnTime, timeIfClockIsBehind } from "./known-time.ts";
 import { ANCHORS, CLAIM, pathIn, readDevice } from "./layout.ts";
@@ -24,7 +24,7 @@ import { deviceStatus, type DeviceStatus, ROOTS_RECORD, statusSince } from "./st
 import { checkSpace, isNeeded, spaceFor, versionReplacedBy } from "./suitability.ts";
 import { checkSigner, readSignedImage, type SignedImage, type VerifyImageOptions } from "./verify.ts";
 
-type Installing = Omit<Platform, "name" | "serial">;
+export type InstallPlatform = Omit<Platform, "name" | "serial">;
 
 /** The anchors are always the device's own, and none of its checks can be waived. */
 export interface InstallOptions extends Omit<VerifyImageOptions, "roots" | "pins" | "dangerouslyIgnore"> {
@@ -45,7 +45,7 @@ export interface InstallResult {
 }
 
 /** Checks every hash, and keeps the certificates that the image brings. */
-async function checkFiles(platform: Installing, image: ImageSource, manifest: Manifest): Promise<Delivery> {
+async function checkFiles(platform: InstallPlatform, image: ImageSource, manifest: Manifest): Promise<Delivery> {
   const delivery: Delivery = {};
   await readPayload(platform, image, manifest, async (file, content) => {
     const { path } = file;
@@ -57,14 +57,14 @@ async function checkFiles(platform: Installing, image: ImageSource, manifest: Ma
 }
 
 /** The slot to leave alone: the one that is known to work, unless it has been damaged and the other has not. */
-function slotToKeep(boot: Boot, { current, other }: DeviceStatus): Boot["current"] {
+function slotToKeep(boot: BootRecord, { current, other }: DeviceStatus): BootRecord["current"] {
   const proven = provenSlot(boot);
   const [kept, spare] = proven === boot.current ? [current, other] : [other, current];
   return !kept?.whole && spare?.whole && boot.other === "fallback" ? otherSlot(proven) : proven;
 }
 
 async function installProgram(
-  platform: Installing,
+  platform: InstallPlatform,
   image: ImageSource,
   signed: SignedImage,
   { status, delivery }: { status: DeviceStatus; delivery: Delivery },
@@ -96,7 +96,7 @@ async function installProgram(
 }
 
 /** Adding goes before removing, so a power cut leaves both sets trusted. The record is last, so a rerun finishes. */
-async function installRoots(platform: Installing, { head }: SignedImage, delivery: Delivery): Promise<void> {
+async function installRoots(platform: InstallPlatform, { head }: SignedImage, delivery: Delivery): Promise<void> {
   await addDelivered(platform, delivery);
   if (delivery[ROOTS]) await removeSuperseded(platform, delivery[ROOTS]);
   await replaceFile(platform, pathIn(platform, ROOTS_RECORD), head.manifest);
@@ -113,7 +113,7 @@ export function checkInstallOptions(owner: string, asked: InstallOptions): Insta
  * with `details.refusal`. Whatever fails, and whenever the power does, the device starts a whole version.
  */
 export async function installImage(
-  platform: Installing,
+  platform: InstallPlatform,
   image: ImageSource,
   asked: InstallOptions = {},
 ): Promise<InstallResult> {

@@ -2,11 +2,11 @@
 import { RELEASE_TIME } from "../base/release.ts";
 import type { Platform } from "../hal/platform.ts";
 import { raiseClockFloor, readClockFloor, setClockFloor } from "../x509/clock-floor.ts";
-import type { Switching } from "./boot.ts";
+import type { BootPlatform } from "./boot.ts";
 import { unreadable, unwritable } from "./layout.ts";
 import type { ImageInfo } from "./verify.ts";
 
-type Dating = Switching & Pick<Platform, "clock">;
+type Dating = BootPlatform & Pick<Platform, "clock">;
 
 /** A damaged record must not lock out updates, so it counts as none. */
 const storedFloor = (platform: Dating): Promise<Date | undefined> => readClockFloor(platform).catch(unreadable);

@@ -1,7 +1,7 @@
 // The two shell scripts of a POSIX device. They are written once, by the first flash, so they do as little as they can.
 import { shellQuote } from "../ssh/client/sessions.ts";
 import { UPDATER } from "./layout.ts";
-import { commandOf, ENGINE, MANIFEST, programOf, type Target } from "./manifest.ts";
+import { commandOf, ENGINE, MANIFEST, programOf, type ImageTarget } from "./manifest.ts";
 
 export const ENGINE_NAMES = { node: "node", quickjs: "qjs" } as const;
 
@@ -30,7 +30,7 @@ are_whole() {
 }
 
 /** Runs the `lichen` of the version that is known to work, if it is whole, or else the updater of the first flash. */
-export function commandScript(target: Target, engine: string): string {
+export function commandScript(target: ImageTarget, engine: string): string {
   return `#!/bin/sh
 # Lichen launcher 1: update, status, confirm and rollback on this device.
 ${prologue(engine)}
@@ -50,7 +50,7 @@ const QUICKJS_FLAG = `
   case $("$engine" -h 2>&1 </dev/null) in *--no-unhandled-rejection*) flag=--no-unhandled-rejection ;; esac`;
 
 /** Starts a confirmed version directly, so that nothing else stays in memory. The rest is left to `lichen start`. */
-export function runScript(target: Target, engine: string): string {
+export function runScript(target: ImageTarget, engine: string): string {
   return `#!/bin/sh
 # Lichen launcher 1: starts the current version.
 ${prologue(engine)}

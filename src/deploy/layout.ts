@@ -4,9 +4,9 @@ import { decodeTextFile, encodeUtf8, quote } from "../base/text.ts";
 import { joinPath } from "../files/paths.ts";
 import { readReplaced } from "../files/replace.ts";
 import type { Platform } from "../hal/platform.ts";
-import { TARGETS, type Target } from "./manifest.ts";
+import { TARGETS, type ImageTarget } from "./manifest.ts";
 
-export type Storage = Pick<Platform, "files" | "stateFolder">;
+export type SlotPlatform = Pick<Platform, "files" | "stateFolder">;
 
 /** The first flash writes it last, so a folder that has it has the anchors and the updater too. */
 export const DEVICE = "device.json";
@@ -17,19 +17,19 @@ export const INCOMING = "incoming";
 /** There from the start of an installation until it has succeeded. */
 export const CLAIM = "installing";
 
-export interface Device {
-  readonly target: Target;
+export interface DeviceRecord {
+  readonly target: ImageTarget;
   /** Absent if the first flash could not ask the device. */
   readonly architecture?: string;
 }
 
 /** `path` is trusted, and has "/" between its names. */
-export function pathIn({ files, stateFolder }: Storage, ...path: string[]): string {
+export function pathIn({ files, stateFolder }: SlotPlatform, ...path: string[]): string {
   return joinPath(files, stateFolder, ...path.flatMap((part) => part.split("/")));
 }
 
 /** A small file that `replaceFile` writes. Undefined if there is none. */
-export function readRecord(platform: Storage, name: string): Promise<Uint8Array | undefined> {
+export function readRecord(platform: SlotPlatform, name: string): Promise<Uint8Array | undefined> {
   return readReplaced(platform.files, pathIn(platform, name));
 }
 
@@ -45,15 +45,17 @@ export function unwritable(error: unknown): string {
   return error.message;
 }
 
-export function encodeDevice(device: Device): Uint8Array {
+export function encodeDevice(device: DeviceRecord): Uint8Array {
   return encodeUtf8(`${JSON.stringify({ formatVersion: 1, ...device })}\n`);
 }
 
-export async function readDevice(platform: Storage): Promise<Device> {
+export async function readDevice(platform: SlotPlatform): Promise<DeviceRecord> {
   const bytes = await readRecord(platform, DEVICE);
   if (!bytes) throw new LichenError("not-found", `Nothing has been flashed to ${quote(platform.stateFolder)}.`);
   try {
-    const { formatVersion, target, architecture } = JSON.parse(decodeTextFile(bytes)) as Device & { formatVersion: 1 };
+    const { formatVersion, target, architecture } = JSON.parse(decodeTextFile(bytes)) as DeviceRecord & {
+      formatVersion: 1;
+    };
     if (formatVersion === 1 && TARGETS.includes(target)) return { target, architecture };
   } catch {
     // Reported below.

@@ -4,7 +4,7 @@ import { decodeUtf8Lossy, encodeUtf8, quote } from "../base/text.ts";
 import { isPlainName } from "../files/paths.ts";
 
 export const TARGETS = ["node", "quickjs", "ce"] as const;
-export type Target = (typeof TARGETS)[number];
+export type ImageTarget = (typeof TARGETS)[number];
 
 export const MANIFEST = "manifest.json";
 export const SIGNATURE = "manifest.p7s";
@@ -29,7 +29,7 @@ export interface ImageFile {
 
 export interface Manifest {
   /** "roots" is an update of the root store alone. It suits every target, and its versions are counted apart. */
-  readonly target: Target | "roots";
+  readonly target: ImageTarget | "roots";
   readonly version: number;
   /** The processor that the image's own engine needs. */
   readonly architecture?: string;
@@ -38,14 +38,15 @@ export interface Manifest {
   readonly files: readonly ImageFile[];
 }
 
-export const programOf = (target: Target): string => (target === "node" ? "app.mjs" : "app.js");
-export const commandOf = (target: Target): string => (target === "node" ? "lichen/lichen.cjs" : "lichen/lichen.js");
+export const programOf = (target: ImageTarget): string => (target === "node" ? "app.mjs" : "app.js");
+export const commandOf = (target: ImageTarget): string =>
+  target === "node" ? "lichen/lichen.cjs" : "lichen/lichen.js";
 
 export const holds = ({ files }: Manifest, path: string): boolean => files.some((file) => file.path === path);
 
 /** The file that the launcher starts. */
 export function entryOf(manifest: Manifest): string {
-  const target = manifest.target as Target;
+  const target = manifest.target as ImageTarget;
   return holds(manifest, programOf(target)) ? programOf(target) : commandOf(target);
 }
 

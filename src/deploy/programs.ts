@@ -5,15 +5,15 @@ import type { Platform } from "../hal/platform.ts";
 import type { ScriptOptions, ScriptResult } from "../hal/process.ts";
 import { Alarm } from "../net/timers.ts";
 import { excerptOf } from "./excerpt.ts";
-import { pathIn, type Storage, UPDATER } from "./layout.ts";
-import { commandOf, ENGINE, entryOf, holds, programOf, type Target } from "./manifest.ts";
+import { pathIn, type SlotPlatform, UPDATER } from "./layout.ts";
+import { commandOf, ENGINE, entryOf, holds, programOf, type ImageTarget } from "./manifest.ts";
 import { type SlotContent, slotPath } from "./slots.ts";
 
-export type Running = Storage & Pick<Platform, "process" | "clock">;
+export type Running = SlotPlatform & Pick<Platform, "process" | "clock">;
 
 const SELF_TEST_MS = 120_000;
 
-const targetOf = ({ manifest }: SlotContent): Target => manifest.target as Target;
+const targetOf = ({ manifest }: SlotContent): ImageTarget => manifest.target as ImageTarget;
 
 /** False for an image of the `lichen` command alone. */
 export const hasProgram = (content: SlotContent): boolean => holds(content.manifest, programOf(targetOf(content)));

@@ -5,8 +5,8 @@ import type { Content } from "../base/streams.ts";
 import { encodeLatin1 } from "../base/text.ts";
 import { createFolders, readFile, removeIfPresent, removeTree, writeFile } from "../files/operations.ts";
 import { parentPath } from "../files/paths.ts";
-import type { Slot, Switching } from "./boot.ts";
-import { type ImageSource, type Reading, readPayload } from "./image-reader.ts";
+import type { Slot, BootPlatform } from "./boot.ts";
+import { type ImageSource, type ImagePlatform, readPayload } from "./image-reader.ts";
 import { CLAIM, pathIn } from "./layout.ts";
 import { ENGINE, MANIFEST, SIGNATURE, SIGNER } from "./manifest.ts";
 import { readWholeSlot, type SlotContent, slotPath } from "./slots.ts";
@@ -19,7 +19,7 @@ export interface Claim {
 }
 
 /** Installations take turns under a lock. An updater of release 0.1.0 knows only this file, by which the later one wins. */
-export async function claimSlots(platform: Switching): Promise<Claim> {
+export async function claimSlots(platform: BootPlatform): Promise<Claim> {
   const { files, random } = platform;
   const [path, token] = [pathIn(platform, CLAIM), encodeLatin1(toHex(random.bytes(16)))];
   await writeFile(files, path, token);
@@ -34,7 +34,7 @@ export async function claimSlots(platform: Switching): Promise<Claim> {
 
 /** Writes, syncs, and reads back. The image may have changed since it was checked, and storage may lie. */
 export async function writeSlot(
-  platform: Switching & Reading,
+  platform: BootPlatform & ImagePlatform,
   slot: Slot,
   image: ImageSource,
   { head, manifest, sha256, signer }: SignedImage,

@@ -2,9 +2,9 @@
 import { toHex } from "../base/bytes.ts";
 import { digest, sha256 } from "../crypto/hashes/hashes.ts";
 import { readFile, streamFile } from "../files/operations.ts";
-import { type Boot, changeBoot, otherSlot, readBoot, type Slot, type Switching } from "./boot.ts";
-import { type Hashing, measure } from "./hashing.ts";
-import { CLAIM, pathIn, type Storage, unreadable, unwritable } from "./layout.ts";
+import { type BootRecord, changeBoot, otherSlot, readBoot, type Slot, type BootPlatform } from "./boot.ts";
+import { type HashingPlatform, measure } from "./hashing.ts";
+import { CLAIM, pathIn, type SlotPlatform, unreadable, unwritable } from "./layout.ts";
 import { entryOf, type Manifest, MANIFEST, parseManifest } from "./manifest.ts";
 
 export interface SlotContent {
@@ -13,17 +13,20 @@ export interface SlotContent {
   readonly sha256: string;
 }
 
-export const slotPath = (platform: Storage, slot: Slot, ...path: string[]): string =>
+export const slotPath = (platform: SlotPlatform, slot: Slot, ...path: string[]): string =>
   pathIn(platform, "slots", slot, ...path);
 
 /** Undefined if its manifest is missing or damaged. */
-export function readSlot(platform: Storage & Hashing, slot: Slot): Promise<SlotContent | undefined> {
+export function readSlot(platform: SlotPlatform & HashingPlatform, slot: Slot): Promise<SlotContent | undefined> {
   return readFile(platform.files, slotPath(platform, slot, MANIFEST))
     .then((bytes) => ({ slot, manifest: parseManifest(bytes), sha256: toHex(digest(platform, sha256, bytes)) }))
     .catch(unreadable);
 }
 
-export async function isWhole(platform: Storage & Hashing, { slot, manifest }: SlotContent): Promise<boolean> {
+export async function isWhole(
+  platform: SlotPlatform & HashingPlatform,
+  { slot, manifest }: SlotContent,
+): Promise<boolean> {
   for (const file of manifest.files) {
     const content = streamFile(platform.files, slotPath(platform, slot, file.path));
     if ((await measure(platform, content).catch(unreadable))?.sha256 !== file.sha256) return false;
@@ -31,13 +34,16 @@ export async function isWhole(platform: Storage & Hashing, { slot, manifest }: S
   return true;
 }
 
-export async function readWholeSlot(platform: Storage & Hashing, slot: Slot): Promise<SlotContent | undefined> {
+export async function readWholeSlot(
+  platform: SlotPlatform & HashingPlatform,
+  slot: Slot,
+): Promise<SlotContent | undefined> {
   const content = await readSlot(platform, slot);
   return content && (await isWhole(platform, content)) ? content : undefined;
 }
 
 /** Whether the file that the engine is given is as it was signed. The rest is too much to read at every start. */
-export async function canStart(platform: Storage & Hashing, slot: Slot): Promise<boolean> {
+export async function canStart(platform: SlotPlatform & HashingPlatform, slot: Slot): Promise<boolean> {
   const content = await readSlot(platform, slot);
   if (!content) return false;
   const { manifest } = content;
@@ -46,14 +52,14 @@ export async function canStart(platform: Storage & Hashing, slot: Slot): Promise
 }
 
 /** A damaged or lost record is made anew, with the newest whole version on trial if there is another to go back to. */
-export async function recoverBoot(platform: Switching & Hashing): Promise<Boot | undefined> {
+export async function recoverBoot(platform: BootPlatform & HashingPlatform): Promise<BootRecord | undefined> {
   const found = await readBoot(platform);
   if (typeof found === "object") return found;
   const [a, b] = [await readWholeSlot(platform, "a"), await readWholeSlot(platform, "b")];
   if (!a && !b) return undefined;
   // A first installation that has not ended may have failed its self-test.
   if (!found && !b && (await platform.files.stat(pathIn(platform, CLAIM)))) return undefined;
-  const boot: Boot =
+  const boot: BootRecord =
     a && b
       ? { current: a.manifest.version > b.manifest.version ? "a" : "b", state: "new", other: "fallback" }
       : { current: (a ?? b)!.slot, state: "confirmed", other: "nothing" };
@@ -62,6 +68,6 @@ export async function recoverBoot(platform: Switching & Hashing): Promise<Boot |
 }
 
 /** The slot that is known to work. */
-export function provenSlot({ current, state }: Boot): Slot {
+export function provenSlot({ current, state }: BootRecord): Slot {
   return state === "confirmed" ? current : otherSlot(current);
 }

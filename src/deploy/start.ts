@@ -3,13 +3,13 @@ import { type CancelSignal, createCanceller, onCancel } from "../base/cancel.ts"
 import { LichenError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 import { Alarm } from "../net/timers.ts";
-import { type Boot, changeBoot, confirm, goBack, otherSlot, readBoot, type Switching } from "./boot.ts";
-import type { Hashing } from "./hashing.ts";
+import { type BootRecord, changeBoot, confirm, goBack, otherSlot, readBoot, type BootPlatform } from "./boot.ts";
+import type { HashingPlatform } from "./hashing.ts";
 import { unwritable } from "./layout.ts";
 import { hasProgram, type Running, runSlot, selfTest } from "./programs.ts";
 import { canStart, readSlot, readWholeSlot, recoverBoot, type SlotContent } from "./slots.ts";
 
-type Launching = Switching & Hashing & Running;
+type Launching = BootPlatform & HashingPlatform & Running;
 
 export interface StartOptions {
   readonly args: readonly string[];
@@ -47,7 +47,7 @@ async function supervise(platform: Launching, content: SlotContent, { args, sign
   return 0;
 }
 
-async function runTrial(platform: Launching, boot: Boot, options: StartOptions): Promise<Outcome> {
+async function runTrial(platform: Launching, boot: BootRecord, options: StartOptions): Promise<Outcome> {
   if (boot.state === "started") return "It did not confirm when it last ran.";
   // This is written first, so that a version which hangs or resets the device is not tried for ever.
   if (!(await changeBoot(platform, boot, { ...boot, state: "started" }))) return start(platform, options);
@@ -65,7 +65,7 @@ async function runTrial(platform: Launching, boot: Boot, options: StartOptions):
 export async function start(platform: Launching, options: StartOptions): Promise<number> {
   const boot = await recoverBoot(platform);
   if (!boot) throw new LichenError("not-found", `No version is installed in ${quote(platform.stateFolder)}.`);
-  const run = async (slot: Boot["current"]): Promise<number> => {
+  const run = async (slot: BootRecord["current"]): Promise<number> => {
     const content = await readSlot(platform, slot);
     if (!content) throw new LichenError("integrity-failed", "No version can be started. Flash the device again.");
     return runSlot(platform, content, options.args, options.signal);
@@ -73,7 +73,7 @@ export async function start(platform: Launching, options: StartOptions): Promise
   const old = otherSlot(boot.current);
   const runOld = async (why: string): Promise<number> => {
     await options.onMessage(`Going back to the old version, as the new one has failed. ${why}`);
-    const goBackFrom = (found: Boot): Promise<boolean> => goBack(platform, found, "failed");
+    const goBackFrom = (found: BootRecord): Promise<boolean> => goBack(platform, found, "failed");
     // The trial has marked the record since it was read. Any other change is an update's, and stays.
     await goBackFrom({ ...boot, state: "started" })
       .then((isDone) => isDone || goBackFrom(boot))

@@ -1,8 +1,8 @@
 import { isLichenError, LichenError } from "../base/errors.ts";
 import { decodeLatin1 } from "../base/text.ts";
-import { type Boot, goBack, otherSlot, type Slot, type Switching } from "./boot.ts";
-import { type Hashing, measure } from "./hashing.ts";
-import { type Device, readDevice, readRecord, unreadable } from "./layout.ts";
+import { type BootRecord, goBack, otherSlot, type Slot, type BootPlatform } from "./boot.ts";
+import { type HashingPlatform, measure } from "./hashing.ts";
+import { type DeviceRecord, readDevice, readRecord, unreadable } from "./layout.ts";
 import { parseManifest, SIGNER } from "./manifest.ts";
 import { isWhole, readSlot, readWholeSlot, recoverBoot } from "./slots.ts";
 
@@ -23,16 +23,16 @@ export interface SlotStatus extends InstalledVersion {
   readonly whole: boolean;
 }
 
-export interface DeviceStatus extends Device {
+export interface DeviceStatus extends DeviceRecord {
   /** What the launcher starts next, unless it is `started`: then it goes back, if it has not confirmed by then. */
-  readonly current?: SlotStatus & { readonly state: Boot["state"] };
+  readonly current?: SlotStatus & { readonly state: BootRecord["state"] };
   /** What the other slot holds. Only a `fallback` can be gone back to. */
-  readonly other?: SlotStatus & { readonly state: Exclude<Boot["other"], "nothing"> };
+  readonly other?: SlotStatus & { readonly state: Exclude<BootRecord["other"], "nothing"> };
   readonly roots?: InstalledVersion;
 }
 
 async function describe<State>(
-  platform: Switching & Hashing,
+  platform: BootPlatform & HashingPlatform,
   slot: Slot,
   state: State,
   earlier: DeviceStatus | undefined,
@@ -55,7 +55,7 @@ async function describe<State>(
 }
 
 /** A damaged record counts as none, or it would stop every update. One in a newer format does not. */
-async function describeRoots(platform: Switching & Hashing): Promise<InstalledVersion | undefined> {
+async function describeRoots(platform: BootPlatform & HashingPlatform): Promise<InstalledVersion | undefined> {
   try {
     const record = await readRecord(platform, ROOTS_RECORD);
     return record && { version: parseManifest(record).version, sha256: (await measure(platform, record)).sha256 };
@@ -66,7 +66,10 @@ async function describeRoots(platform: Switching & Hashing): Promise<InstalledVe
 }
 
 /** The status now. A slot that `earlier` found whole, and that holds the same version, is not read through again. */
-export async function statusSince(platform: Switching & Hashing, earlier?: DeviceStatus): Promise<DeviceStatus> {
+export async function statusSince(
+  platform: BootPlatform & HashingPlatform,
+  earlier?: DeviceStatus,
+): Promise<DeviceStatus> {
   const [device, boot] = [await readDevice(platform), await recoverBoot(platform)];
   return {
     ...device,
@@ -80,12 +83,12 @@ export async function statusSince(platform: Switching & Hashing, earlier?: Devic
 }
 
 /** It reads both slots through, to check them. */
-export function deviceStatus(platform: Switching & Hashing): Promise<DeviceStatus> {
+export function deviceStatus(platform: BootPlatform & HashingPlatform): Promise<DeviceStatus> {
   return statusSince(platform);
 }
 
 /** Makes the version before this one current, from the next start. Returns it. */
-export async function rollBack(platform: Switching & Hashing): Promise<InstalledVersion> {
+export async function rollBack(platform: BootPlatform & HashingPlatform): Promise<InstalledVersion> {
   await readDevice(platform);
   const boot = await recoverBoot(platform);
   if (boot?.other !== "fallback") throw new LichenError("not-found", "There is no earlier version to go back to.");

@@ -11,7 +11,13 @@ import type { SshClient } from "../ssh/client/options.ts";
 import { splitSshUrl } from "../ssh/url.ts";
 import { checkClientOptions } from "../tls/option-checks.ts";
 import { discardDownload, type Download, download, fileOrigin, httpOrigin } from "./download.ts";
-import { checkInstallOptions, installImage, type InstallOptions, type InstallResult } from "./install.ts";
+import {
+  checkInstallOptions,
+  installImage,
+  type InstallPlatform,
+  type InstallOptions,
+  type InstallResult,
+} from "./install.ts";
 import { timeIfClockIsBehind } from "./known-time.ts";
 import { INCOMING, pathIn, readDevice } from "./layout.ts";
 
@@ -24,11 +30,10 @@ export interface UpdateOptions extends InstallOptions {
   readonly onProgress?: (bytes: number, totalBytes: number | undefined) => void;
 }
 
-type Updating = Parameters<typeof installImage>[0];
 type ImageServer = Download & { close(): Promise<void> };
 
 async function webServer(
-  platform: Updating,
+  platform: InstallPlatform,
   address: string,
   { tls = {}, proxy }: UpdateOptions,
 ): Promise<ImageServer> {
@@ -46,7 +51,11 @@ async function webServer(
   return { name, connect: async () => httpOrigin(client, address), close: () => client.close() };
 }
 
-function sftpServer(platform: Updating, [destination, path]: [string, string], { ssh }: UpdateOptions): ImageServer {
+function sftpServer(
+  platform: InstallPlatform,
+  [destination, path]: [string, string],
+  { ssh }: UpdateOptions,
+): ImageServer {
   if (!ssh) throw new LichenError("invalid-argument", "An sftp URL needs the option ssh, which logs in.");
   let client: SshClient | undefined;
   return {
@@ -61,7 +70,7 @@ function sftpServer(platform: Updating, [destination, path]: [string, string], {
 }
 
 async function installFrom(
-  platform: Updating,
+  platform: InstallPlatform,
   server: Download,
   options: InstallOptions,
   mayRetry = true,
@@ -83,7 +92,7 @@ export const isUrl = (source: string): boolean => /^\w+:\/\//.test(source);
 
 /** As `installImage`, from a file or an https, http or sftp URL. A download that is cut off goes on where it stopped. */
 export async function updateFrom(
-  platform: Updating,
+  platform: InstallPlatform,
   source: string,
   options: UpdateOptions = {},
 ): Promise<InstallResult> {

@@ -10,7 +10,7 @@ import type { TrustOptions, ValidateOptions, ValidationPlatform } from "../x509/
 import { EXTENDED_USAGES } from "../x509/profile.ts";
 import type { ProblemCode } from "../x509/result.ts";
 import { validate } from "../x509/validate.ts";
-import { checkPayload, type ImageHead, type ImageSource, readHead, type Reading } from "./image-reader.ts";
+import { checkPayload, type ImageHead, type ImageSource, readHead, type ImagePlatform } from "./image-reader.ts";
 import { type Manifest, parseManifest, SIGNATURE } from "./manifest.ts";
 import { altered, type Refusal, refuse } from "./refusal.ts";
 
@@ -40,7 +40,7 @@ export interface SignedImage extends ImageInfo {
 }
 
 export async function readSignedImage(
-  platform: ValidationPlatform & Reading,
+  platform: ValidationPlatform & ImagePlatform,
   image: ImageSource,
   { allow, signal }: Pick<VerifyImageOptions, "allow" | "signal">,
 ): Promise<SignedImage> {
@@ -119,7 +119,7 @@ export interface ImageProblem {
 
 /** Checks the signature, the signer's chain and every file. It throws only when it could not run. */
 export async function verifyImage(
-  platform: ValidationPlatform & Reading,
+  platform: ValidationPlatform & ImagePlatform,
   image: ImageSource,
   asked: VerifyImageOptions | VerifyImageTrustOptions,
 ): Promise<ImageVerification> {

@@ -1,6 +1,6 @@
 export { createMemoryFileSystem } from "./memory.ts";
 export { createFolders, readFile, removeTree, streamFile, writeFile, type WriteOptions } from "./operations.ts";
-export { joinPath } from "./paths.ts";
+export { joinPath, type PathTraits } from "./paths.ts";
 export { type FileLock, type LockPlatform, withFileLock } from "./lock.ts";
 export { changeFile, type ChangeOptions, recoverReplaced, replaceFile } from "./replace.ts";
 export { createMountedFileSystem } from "./mounted.ts";
@@ -8,9 +8,14 @@ export { createReadOnlyFileSystem, type ReadableFile, type ReadableFileSystem } 
 export { createRootedFileSystem } from "./rooted.ts";
 export { type Location, transfer, type TransferOptions } from "./transfer/transfer.ts";
 export type {
+  CopyOptions,
   ExistingRule,
+  FolderOptions,
+  JobOptions,
   ProblemKind,
   Reaction,
+  ScanOptions,
+  SelectOptions,
   TransferProblem,
   TransferProgress,
   TransferResult,

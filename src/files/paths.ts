@@ -1,19 +1,19 @@
 import type { FileSystem } from "../hal/file-system.ts";
 
-type Traits = Pick<FileSystem, "traits">;
+export type PathTraits = Pick<FileSystem, "traits">;
 
-function lastSeparator({ traits }: Traits, path: string): number {
+function lastSeparator({ traits }: PathTraits, path: string): number {
   return Math.max(path.lastIndexOf("/"), path.lastIndexOf(traits.separator));
 }
 
-function withoutTrailingSeparators(files: Traits, path: string): string {
+function withoutTrailingSeparators(files: PathTraits, path: string): string {
   let trimmed = path;
   while (trimmed.length > 1 && lastSeparator(files, trimmed) === trimmed.length - 1) trimmed = trimmed.slice(0, -1);
   return trimmed;
 }
 
 /** `names` are trusted: this does not keep them inside `folder`. */
-export function joinPath(files: Traits, folder: string, ...names: string[]): string {
+export function joinPath(files: PathTraits, folder: string, ...names: string[]): string {
   return names.reduce(
     (path, name) => (lastSeparator(files, path) === path.length - 1 ? path : path + files.traits.separator) + name,
     folder,
@@ -21,13 +21,13 @@ export function joinPath(files: Traits, folder: string, ...names: string[]): str
 }
 
 /** The folder that holds `path`: "." for a bare name, and a root for itself. */
-export function parentPath(files: Traits, path: string): string {
+export function parentPath(files: PathTraits, path: string): string {
   const trimmed = withoutTrailingSeparators(files, path);
   const at = lastSeparator(files, trimmed);
   return at < 0 ? "." : trimmed.slice(0, Math.max(at, 1));
 }
 
-export function baseName(files: Traits, path: string): string {
+export function baseName(files: PathTraits, path: string): string {
   const trimmed = withoutTrailingSeparators(files, path);
   return trimmed.slice(lastSeparator(files, trimmed) + 1);
 }
@@ -46,7 +46,7 @@ export function namesIn(path: string): string[] {
 const WINDOWS_TRAP = /[\\:]|[. ]$|^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[\d¹²³]) *(?:\.|$)/i;
 
 /** Whether somebody else's `name` can only ever mean one item directly inside a folder. */
-export function isPlainName({ traits }: Traits, name: string): boolean {
+export function isPlainName({ traits }: PathTraits, name: string): boolean {
   if (name === "" || name === "." || name === ".." || /[/\0]/.test(name)) return false;
   return traits.separator === "/" || !WINDOWS_TRAP.test(name);
 }

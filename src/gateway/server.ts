@@ -23,14 +23,14 @@ export interface GatewayOptions extends LineOptions {
   readonly signal?: CancelSignal;
 }
 
-type Host = Pick<Platform, "clock" | "network">;
+export type GatewayPlatform = Pick<Platform, "clock" | "network">;
 type Connect = (address: string, openCount: number, signal: CancelSignal) => Promise<Duplex>;
 
 /** How long a host may take over what the device sent before it closed. */
 const LINGER_MS = 5000;
 
 async function relay(
-  { clock }: Host,
+  { clock }: GatewayPlatform,
   channel: Channel,
   connecting: Promise<Duplex>,
   abandoned: CancelSignal,
@@ -52,7 +52,7 @@ async function relay(
 }
 
 function startSession(
-  platform: Host,
+  platform: GatewayPlatform,
   line: Duplex,
   session: number,
   options: LineOptions,
@@ -86,7 +86,7 @@ function startSession(
 }
 
 /** Serves one device after another on `line`, and closes it. Resolves when cancelled, and rejects if the line fails. */
-export async function serveGateway(platform: Host, line: Duplex, options: GatewayOptions): Promise<void> {
+export async function serveGateway(platform: GatewayPlatform, line: Duplex, options: GatewayOptions): Promise<void> {
   refuseStrayOptions("serveGateway", options, { takes: "allow maxConnections", misplaced: { "": "deny" } });
   const { maxConnections = 32, onConnect, signal } = options;
   const isAllowed = parseAllowList(options.allow);

@@ -1,6 +1,6 @@
 // The flags that mean the same in every command that speaks TLS.
 import type { TlsProfile, VersionName } from "../tls/algorithms.ts";
-import type { CommonOptions } from "../tls/options.ts";
+import type { TlsOptions } from "../tls/options.ts";
 import { type Flags, type FlagValues, parseChoice, splitList } from "./flags.ts";
 
 const VERSIONS = ["TLS13", "TLS12", "TLS11", "TLS10", "SSL30"] as const;
@@ -42,7 +42,7 @@ export async function profileFor({ versions = [], legacy, vulnerable }: TlsChoic
   return weakest ? { ...old, versions: weakest.versions } : old;
 }
 
-export async function readTlsOptions(flags: FlagValues<typeof TLS_FLAGS>): Promise<CommonOptions> {
+export async function readTlsOptions(flags: FlagValues<typeof TLS_FLAGS>): Promise<TlsOptions> {
   const versions = parseTlsVersions("tls-versions", flags["tls-versions"]);
   return {
     versions,

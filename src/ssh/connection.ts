@@ -8,7 +8,7 @@ import type { Platform } from "../hal/platform.ts";
 import { Alarm } from "../net/timers.ts";
 import { Channel, MAX_DATA, type PeerChannel, readPeerChannel } from "./channel.ts";
 import * as numbers from "./numbers.ts";
-import type { CommonOptions } from "./options.ts";
+import type { SshOptions } from "./options.ts";
 import type { Transport } from "./transport/transport.ts";
 import { type Field, type Message, message, violation } from "./wire.ts";
 
@@ -34,7 +34,7 @@ export class Connection {
   readonly closed: Promise<Error | undefined>;
 
   private readonly transport: Transport;
-  private readonly options: CommonOptions;
+  private readonly options: SshOptions;
   private readonly onOpen: OpenHandler;
   private readonly windowBytes: number;
   private readonly channels = new Map<number, Channel>();
@@ -44,7 +44,7 @@ export class Connection {
   private nextId = 0;
   private readonly keepAliveAlarm: Alarm;
 
-  constructor(platform: ConnectionPlatform, transport: Transport, options: CommonOptions, onOpen: OpenHandler) {
+  constructor(platform: ConnectionPlatform, transport: Transport, options: SshOptions, onOpen: OpenHandler) {
     this.keepAliveAlarm = new Alarm(platform.clock);
     this.transport = transport;
     this.options = options;

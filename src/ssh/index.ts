@@ -1,7 +1,7 @@
-export type { SshProfile } from "./algorithms.ts";
+export type { AlgorithmChoices, SshCompression, SshProfile } from "./algorithms.ts";
 export { connectSsh } from "./client/client.ts";
 export { dialSsh, type DialSshOptions } from "./client/dial.ts";
-export { type Forwarding, forwardPort } from "./client/forwarding.ts";
+export { type Forwarding, forwardPort, type NetworkAddress } from "./client/forwarding.ts";
 export type {
   Challenge,
   CommandExit,
@@ -11,8 +11,10 @@ export type {
   SessionOptions,
   SshClient,
   SshClientOptions,
+  SshClientPlatform,
   SshIdentity,
   SshSession,
+  TerminalSize,
   UnknownHost,
 } from "./client/options.ts";
 export { shellQuote } from "./client/sessions.ts";
@@ -20,10 +22,11 @@ export { zlibCompression } from "./compression.ts";
 export { readSshPrivateKey, readSshPublicKeys } from "./keys/key-files.ts";
 export { encodeSshPublicKey, sshFingerprint } from "./keys/public-key.ts";
 export { modern } from "./modern.ts";
-export type { SshInfo } from "./options.ts";
+export type { DirectionInfo, SshInfo, SshOptions } from "./options.ts";
 export { openSftp, type SftpClient, type SftpOptions } from "./sftp/client.ts";
 export type {
   CommandContext,
+  CommandStreams,
   KeyProof,
   LoginAttempt,
   LoginMethod,
@@ -34,11 +37,18 @@ export type {
   SshServer,
   SshServerEvent,
   SshServerOptions,
+  SshServerPlatform,
   UserCertificate,
   Visitor,
 } from "./server/options.ts";
 export { createSshServer } from "./server/server.ts";
-export { builtInCommands } from "./server/shell/commands.ts";
-export { createDropBox, type StreamedUpload } from "./server/uploads/drop-box.ts";
+export { type BuiltInCommand, builtInCommands } from "./server/shell/commands.ts";
+export { createDropBox, type StreamedUpload, type UploadReceiver } from "./server/uploads/drop-box.ts";
 export { createSpooledFileSystem, type SpoolOptions } from "./server/uploads/spooled.ts";
-export { createUserList, type ListedUser, type NewUser, type UserList } from "./server/user-list.ts";
+export {
+  createUserList,
+  type ListedUser,
+  type NewUser,
+  type UserList,
+  type UserListOptions,
+} from "./server/user-list.ts";

@@ -1,6 +1,6 @@
 import type { AlgorithmChoices, SshCompression, SshProfile } from "./algorithms.ts";
 
-export interface CommonOptions extends AlgorithmChoices {
+export interface SshOptions extends AlgorithmChoices {
   /** The default is `modern`. */
   readonly profile?: SshProfile;
   /** Pass `zlibCompression` to offer it. */

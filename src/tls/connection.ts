@@ -8,7 +8,7 @@ import { classifyFailure, fatal, LEVEL } from "./alerts.ts";
 import { type Channel, type Message, unexpected } from "./channel.ts";
 import type { Established } from "./established.ts";
 import type { Earlier, RunHandshake } from "./handshake.ts";
-import type { ClientCertificates, CommonOptions, TlsConnection, TlsInfo } from "./options.ts";
+import type { ClientCertificates, TlsOptions, TlsConnection, TlsInfo } from "./options.ts";
 import { Transcript } from "./transcript.ts";
 import { MESSAGE, RECORD, SSL30 } from "./wire.ts";
 
@@ -20,7 +20,7 @@ interface Parts {
   /** A client's. A server gives a handshake a deadline, so that one byte now and then cannot hold a place. */
   readonly progress?: Progress;
   readonly channel: Channel;
-  readonly options: CommonOptions;
+  readonly options: TlsOptions;
   readonly mayRenegotiate: boolean;
   readonly runHandshake: RunHandshake;
 }

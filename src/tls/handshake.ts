@@ -4,11 +4,11 @@ import type { CancelSignal } from "../base/cancel.ts";
 import { fatal } from "./alerts.ts";
 import type { Channel } from "./channel.ts";
 import type { Established } from "./established.ts";
-import type { ClientCertificates, CommonOptions, TlsInfo, TlsPlatform } from "./options.ts";
+import type { ClientCertificates, TlsOptions, TlsInfo, TlsPlatform } from "./options.ts";
 import type { Policy } from "./policy.ts";
 import { MESSAGE } from "./wire.ts";
 
-export interface Handshake<Options extends CommonOptions = CommonOptions> {
+export interface Handshake<Options extends TlsOptions = TlsOptions> {
   readonly platform: TlsPlatform;
   readonly options: Options;
   readonly policy: Policy;

@@ -12,6 +12,7 @@ export type {
   TlsClientOptions,
   TlsConnection,
   TlsInfo,
+  TlsOptions,
   TlsPeer,
   TlsPlatform,
   TlsServerOptions,

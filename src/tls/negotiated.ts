@@ -4,7 +4,7 @@ import type { Reader } from "../base/reader.ts";
 import { decodeLatin1, decodeUtf8Lossy, encodeLatin1, encodeUtf8, quote } from "../base/text.ts";
 import { fatal, illegal } from "./alerts.ts";
 import { type Extensions, extensionsOf, hasFlag, readExtension } from "./hello.ts";
-import type { CommonOptions } from "./options.ts";
+import type { TlsOptions } from "./options.ts";
 import { FULL_SIZE, type SizeLimits } from "./records.ts";
 import { EXTENSION, MAX_PLAINTEXT, readFilled, readList, uint, vector, vectorOfVectors } from "./wire.ts";
 
@@ -35,7 +35,7 @@ function readAlpn(extensions: Extensions): string[] | undefined {
 }
 
 /** In TLS 1.3 the limit counts the content type too (RFC 8449 §4). */
-function encodeRecordLimit({ maxRecordSize = MAX_PLAINTEXT }: CommonOptions, isTls13: boolean): Uint8Array {
+function encodeRecordLimit({ maxRecordSize = MAX_PLAINTEXT }: TlsOptions, isTls13: boolean): Uint8Array {
   return uint(2, maxRecordSize + Number(isTls13));
 }
 
@@ -54,7 +54,7 @@ function readFragmentLimits(extensions: Extensions): SizeLimits | undefined {
   });
 }
 
-export function offerGeneral(options: CommonOptions, serverName: string | undefined, offersTls13: boolean): Extensions {
+export function offerGeneral(options: TlsOptions, serverName: string | undefined, offersTls13: boolean): Extensions {
   const { alpn = [], maxRecordSize = MAX_PLAINTEXT } = options;
   const fragmentCode =
     maxRecordSize < MAX_PLAINTEXT ? FRAGMENT_SIZES.filter((size) => size <= maxRecordSize).length - 1 : 0;
@@ -71,12 +71,7 @@ export function offerGeneral(options: CommonOptions, serverName: string | undefi
 }
 
 /** For the client, once `checkAnswers` has shown that each was asked for. */
-export function acceptGeneral(
-  options: CommonOptions,
-  offered: Extensions,
-  answers: Extensions,
-  isTls13: boolean,
-): Agreed {
+export function acceptGeneral(options: TlsOptions, offered: Extensions, answers: Extensions, isTls13: boolean): Agreed {
   hasFlag(answers, EXTENSION.serverName);
   const [alpn, ...surplus] = readAlpn(answers) ?? [];
   if (surplus.length > 0 || (alpn !== undefined && !options.alpn?.includes(alpn))) {
@@ -102,7 +97,7 @@ export function readServerName(extensions: Extensions): string | undefined {
 
 /** For the server: its answers, and what they settle. */
 export function answerGeneral(
-  options: CommonOptions,
+  options: TlsOptions,
   offered: Extensions,
   isTls13: boolean,
 ): Agreed & { answers: Extensions } {

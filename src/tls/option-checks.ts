@@ -3,7 +3,7 @@ import { refuseStrayOptions } from "../base/options.ts";
 import { quote } from "../base/text.ts";
 import type { ProxyChoice } from "../net/proxy-choice.ts";
 import { checkTrust, TRUST_OPTIONS } from "../x509/option-checks.ts";
-import type { CommonOptions, TlsServerOptions } from "./options.ts";
+import type { TlsOptions, TlsServerOptions } from "./options.ts";
 
 const COMMON_OPTIONS = "profile versions suites groups pskModes alpn trust validator acceptPeer credentials";
 const CLIENT_OPTIONS = `${COMMON_OPTIONS} serverName`;
@@ -11,7 +11,7 @@ const CLIENT_OPTIONS = `${COMMON_OPTIONS} serverName`;
 /** For a function that takes a TLS client's options as `tls`. */
 export const MISPLACED_BESIDE_TLS = { tls: CLIENT_OPTIONS, "tls.trust": TRUST_OPTIONS };
 
-export function checkClientOptions(owner: string, options: CommonOptions & { readonly host?: string }): void {
+export function checkClientOptions(owner: string, options: TlsOptions & { readonly host?: string }): void {
   const misplaced = { trust: TRUST_OPTIONS, "": "tls clientCertificates" };
   refuseStrayOptions(owner, options, { takes: `${CLIENT_OPTIONS} host`, misplaced });
   checkTrust(options.trust, options.host);
@@ -34,6 +34,6 @@ export function forHost<T extends object>(tls: T, host: string): T & { readonly 
 }
 
 /** What a client fetches on the side goes the way that it goes itself. */
-export function withProxy<T extends Pick<CommonOptions, "trust">>(tls: T, proxy: ProxyChoice | undefined): T {
+export function withProxy<T extends Pick<TlsOptions, "trust">>(tls: T, proxy: ProxyChoice | undefined): T {
   return { ...tls, trust: { ...tls.trust, proxy: tls.trust?.proxy ?? proxy } };
 }

@@ -19,7 +19,7 @@ export interface TlsPeer {
   readonly validation: ValidationResult;
 }
 
-export interface CommonOptions {
+export interface TlsOptions {
   /** The default is `modern`. The next three choose from it by name, best first. */
   readonly profile?: TlsProfile;
   readonly versions?: readonly VersionName[];
@@ -51,7 +51,7 @@ export interface SessionStore {
 }
 
 /** `timeoutMs`, 60 s by default, bounds the handshake with its revocation checks. */
-export interface TlsClientOptions extends CommonOptions, WaitOptions {
+export interface TlsClientOptions extends TlsOptions, WaitOptions {
   /** The name or IP address that the server's certificate must be for. */
   readonly host: string;
   /** The name to ask for, if it is not `host`, or false to send none. It does not change the name that is checked. */
@@ -70,7 +70,7 @@ export interface ServerCredential extends Credential {
 
 export type ClientCertificates = "request" | "require";
 
-export interface TlsServerOptions extends CommonOptions {
+export interface TlsServerOptions extends TlsOptions {
   /** Of a list, those for the name that the client asks for come first. A function that gives none refuses the name. */
   readonly credentials:
     | readonly ServerCredential[]

@@ -12,7 +12,7 @@ import { validate } from "../x509/validate.ts";
 import { type Alert, fatal } from "./alerts.ts";
 import type { ClassicSuite } from "./algorithms.ts";
 import type { Handshake } from "./handshake.ts";
-import type { ClientCertificates, CommonOptions, TlsPeer } from "./options.ts";
+import type { ClientCertificates, TlsOptions, TlsPeer } from "./options.ts";
 import { readFilled, vectorOfVectors } from "./wire.ts";
 
 const MAX_CHAIN_LENGTH = 16;
@@ -42,7 +42,7 @@ export interface Presented {
   readonly keyUsage?: KeyUsage;
 }
 
-type Verifier = Handshake<CommonOptions & { readonly host?: string }>;
+type Verifier = Handshake<TlsOptions & { readonly host?: string }>;
 
 /** Copies them, so that a long connection does not keep whole network buffers alive. */
 export function parseChain(encoded: readonly Uint8Array[]): Certificate[] {
@@ -112,7 +112,7 @@ export function admitAnonymousServer({ keyTypes }: ClassicSuite): AnonymousPeer 
 }
 
 /** The CAs that a server names when it asks for a certificate. Undefined if it names none. */
-export function encodeIssuers({ trust }: CommonOptions): Uint8Array | undefined {
+export function encodeIssuers({ trust }: TlsOptions): Uint8Array | undefined {
   const names = trust?.roots?.map(({ subject }) => subject.der) ?? [];
   const size = names.reduce((sum, { length }) => sum + length, 0);
   return size > 0 && size <= MAX_ISSUER_BYTES ? vectorOfVectors(2, 2, names) : undefined;

@@ -3,7 +3,7 @@ import { LichenError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 import type { Suite, TlsProfile, Version } from "./algorithms.ts";
 import { modern } from "./modern.ts";
-import type { CommonOptions } from "./options.ts";
+import type { TlsOptions } from "./options.ts";
 import { MAX_PLAINTEXT, TLS13, versionLabel } from "./wire.ts";
 
 export interface Policy extends TlsProfile {
@@ -40,7 +40,7 @@ export function worksIn({ minVersion, maxVersion }: Suite, { wire }: Version): b
   return wire >= minVersion && wire <= maxVersion;
 }
 
-export function resolvePolicy(options: CommonOptions): Policy {
+export function resolvePolicy(options: TlsOptions): Policy {
   const { profile = modern, maxRecordSize = MAX_PLAINTEXT, alpn = [], pskModes = ["psk_dhe_ke", "psk_ke"] } = options;
   if (!(Number.isInteger(maxRecordSize) && maxRecordSize >= 64 && maxRecordSize <= MAX_PLAINTEXT)) {
     throw invalid(`maxRecordSize must be from 64 to ${MAX_PLAINTEXT}.`);

@@ -9,16 +9,16 @@ import { joinPath } from "../files/paths.ts";
 import { recoverReplaced, replaceFile } from "../files/replace.ts";
 import type { Platform } from "../hal/platform.ts";
 
-type Storage = Pick<Platform, "files" | "stateFolder" | "random"> & Partial<Pick<Platform, "clock">>;
+export type ClockFloorPlatform = Pick<Platform, "files" | "stateFolder" | "random"> & Partial<Pick<Platform, "clock">>;
 
 const HEADER = "lichen clock floor 1\n";
 /** Smaller steps are not written, to spare the flash. */
 const MIN_STEP = HOUR;
 
-const pathOf = ({ files, stateFolder }: Storage): string => joinPath(files, stateFolder, "clock-floor");
+const pathOf = ({ files, stateFolder }: ClockFloorPlatform): string => joinPath(files, stateFolder, "clock-floor");
 
 /** Undefined if none is stored. A damaged file throws, since going on without it would be going back in time. */
-export async function readClockFloor(platform: Storage): Promise<Date | undefined> {
+export async function readClockFloor(platform: ClockFloorPlatform): Promise<Date | undefined> {
   try {
     await recoverReplaced(platform.files, pathOf(platform));
     const text = decodeLatin1(await readFile(platform.files, pathOf(platform), { maxBytes: 100 }));
@@ -31,7 +31,7 @@ export async function readClockFloor(platform: Storage): Promise<Date | undefine
 }
 
 /** `choose` gives the new floor, or nothing to leave it. Its answer and the writing are one step for all programs. */
-async function changeFloor(platform: Storage, choose: () => Promise<Date | undefined>): Promise<void> {
+async function changeFloor(platform: ClockFloorPlatform, choose: () => Promise<Date | undefined>): Promise<void> {
   await createFolders(platform.files, platform.stateFolder);
   await withFileLock(platform, pathOf(platform), async () => {
     const time = await choose();
@@ -40,12 +40,12 @@ async function changeFloor(platform: Storage, choose: () => Promise<Date | undef
 }
 
 /** Sets it to any time, such as one from a trusted source, or an earlier one after the clock ran ahead. */
-export function setClockFloor(platform: Storage, time: Date): Promise<void> {
+export function setClockFloor(platform: ClockFloorPlatform, time: Date): Promise<void> {
   return changeFloor(platform, async () => time);
 }
 
 /** A full or read-only disk must not change a verdict, so it only leaves the floor where it was. */
-export async function raiseClockFloor(platform: Storage, time: number): Promise<void> {
+export async function raiseClockFloor(platform: ClockFloorPlatform, time: number): Promise<void> {
   const raised = async (): Promise<Date | undefined> =>
     time - ((await readClockFloor(platform))?.getTime() ?? -Infinity) >= MIN_STEP ? new Date(time) : undefined;
   await raised()

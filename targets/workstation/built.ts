@@ -4,14 +4,14 @@ import { join } from "node:path";
 import { packageFolder } from "../../emulator/program.ts";
 import { quote } from "../../src/base/text.ts";
 import type { Payload } from "../../src/deploy/image-writer.ts";
-import type { Target } from "../../src/deploy/manifest.ts";
+import type { ImageTarget } from "../../src/deploy/manifest.ts";
 import { usageError } from "../../src/settings/flags.ts";
 
 /** What a device needs to take its next update. */
 export const UPDATER_COMMANDS = ["update", "status", "confirm", "rollback", "start", "doctor"];
 
 /** The files of these commands, or of all, under "lichen/". */
-export function commandFiles(target: Target, commands?: readonly string[]): Payload {
+export function commandFiles(target: ImageTarget, commands?: readonly string[]): Payload {
   const dist = join(packageFolder(), "dist");
   const listing = JSON.parse(readFileSync(join(dist, "parts", `${target}.json`), "utf8")) as Record<string, string[]>;
   const parts = new Map(Object.entries(listing));

@@ -11,6 +11,7 @@ import { createPrivateKey } from "../../src/crypto/keys/key-pair.ts";
 import { parsePublicKey } from "../../src/crypto/keys/public-key.ts";
 import { legacyPkcs12, weakEncryption } from "../../src/crypto/legacy/index.ts";
 import { writeFile } from "../../src/files/operations.ts";
+import { sleep } from "../../src/net/timers.ts";
 import * as x509 from "../../src/x509/index.ts";
 import { signStructure } from "../../src/x509/issuing/signing.ts";
 import { Name } from "../../src/x509/name.ts";
@@ -276,6 +277,7 @@ describe("a fleet's CA and a device's identity", function () {
       const serving = x509.serveOcsp(device, listener, { ...options, ...limits });
       const connect = () => device.network.connect(listener.address);
       async function send(text) {
+        await sleep(device.clock, 1);
         const connection = await connect();
         await connection.write(encodeLatin1(text));
         return decodeLatin1(await collect(readAll(connection), 1e4).catch(() => new Uint8Array(0)));

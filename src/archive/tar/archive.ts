@@ -7,7 +7,7 @@ import { namesIn } from "../../files/paths.ts";
 import type { ReadableFile } from "../../files/read-only.ts";
 import type { FileSystem } from "../../hal/file-system.ts";
 import type { Platform } from "../../hal/platform.ts";
-import { type Chunks, cutShort } from "../../compression/common.ts";
+import { type ByteChunks, cutShort } from "../../compression/common.ts";
 import { Budget, type ExtractLimits } from "../extract.ts";
 import { createArchiveView } from "../view.ts";
 import { itemOf, type TarEntry } from "./entry.ts";
@@ -55,9 +55,9 @@ async function* locateEntries(file: ReadableFile, options: TarReadOptions): Asyn
   }
 }
 
-function contentOf(file: ReadableFile, { entry, offset, sparseMap }: Located, start: number): Chunks {
+function contentOf(file: ReadableFile, { entry, offset, sparseMap }: Located, start: number): ByteChunks {
   let position = sparseMap ? offset : offset + start;
-  async function* take(length: number): Chunks {
+  async function* take(length: number): ByteChunks {
     const end = position + length;
     for await (const chunk of readRange(file, position, end)) {
       position += chunk.length;

@@ -12,7 +12,7 @@ import type { Destination, Item, TransferResult } from "../../files/transfer/typ
 import { bzip2 } from "../../compression/bzip2.ts";
 import { gzip } from "../../compression/gzip.ts";
 import { type ArchivePlatform, Budget, EntrySelector, extractItems, type ExtractOptions } from "../extract.ts";
-import { scanSources, type SourceOptions, type Sources } from "../sources.ts";
+import { scanSources, type SourceOptions, type ArchiveSources } from "../sources.ts";
 import { itemOf, type TarEntry } from "./entry.ts";
 import { RECORD_SIZE } from "./header.ts";
 import type { TarReadOptions } from "./parser.ts";
@@ -73,7 +73,7 @@ function compressionFor(archive: string | Sink): CreateTarOptions["compression"]
 export async function createTar(
   platform: ArchivePlatform,
   archive: string | Sink,
-  sources: Sources,
+  sources: ArchiveSources,
   options: CreateTarOptions = {},
 ): Promise<TransferResult> {
   const { compression = compressionFor(archive), level } = options;

@@ -4,7 +4,7 @@ import { type Content, readAll } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { bunzip2 } from "../../compression/bunzip2.ts";
 import { isBzip2 } from "../../compression/bzip2-format.ts";
-import { type Chunks, type Compressing, cutShort, decoding } from "../../compression/common.ts";
+import { type ByteChunks, type CompressionPlatform, cutShort, decoding } from "../../compression/common.ts";
 import { gunzip, isGzip } from "../../compression/gunzip.ts";
 import type { TarEntry } from "./entry.ts";
 import { isHeader, paddingFor, RECORD_SIZE } from "./header.ts";
@@ -30,7 +30,7 @@ async function* readPlain(input: StreamReader, options: TarReadOptions): AsyncGe
     const { entry, storedSize, sparseMap } = parsed;
     let left = storedSize + paddingFor(storedSize);
     let passed = false;
-    async function* take(length: number): Chunks {
+    async function* take(length: number): ByteChunks {
       for (const end = left - length; passed || left > end;) {
         if (passed) throw new LichenError("closed", `The archive has been read past ${quote(entry.name)}.`);
         const chunk = await input.read(left - end);
@@ -48,7 +48,7 @@ async function* readPlain(input: StreamReader, options: TarReadOptions): AsyncGe
 }
 
 export async function* readTarFrom(
-  platform: Compressing,
+  platform: CompressionPlatform,
   input: StreamReader,
   options: TarReadOptions,
 ): AsyncGenerator<StreamedTarEntry, void> {
@@ -60,7 +60,7 @@ export async function* readTarFrom(
 
 /** The entries of an archive in order. gzip and bzip2 are recognised; their checksum is known only when the loop ends. */
 export function readTar(
-  platform: Compressing,
+  platform: CompressionPlatform,
   content: Content,
   options: TarReadOptions = {},
 ): AsyncGenerator<StreamedTarEntry, void> {

@@ -9,7 +9,7 @@ import type { Location } from "../../files/transfer/transfer.ts";
 import type { TransferResult } from "../../files/transfer/types.ts";
 import type { FileSystem } from "../../hal/file-system.ts";
 import { type ArchivePlatform, type EntrySelection, EntrySelector } from "../extract.ts";
-import type { Sources } from "../sources.ts";
+import type { ArchiveSources } from "../sources.ts";
 import { createArchiveView } from "../view.ts";
 import { checkArchive, type ZipCheck } from "./check.ts";
 import { encodeArchiveComment, normalName, withEncryption, withText } from "./encode-header.ts";
@@ -21,12 +21,12 @@ import { FileInPlace } from "./in-place.ts";
 import { checkZipOptions } from "./keyring.ts";
 import type { Medium } from "./medium.ts";
 import { decodeText } from "./parse-header.ts";
-import type { CopyingOptions, StoreOptions, ZipStore } from "./store.ts";
-import { addFiles, type AddOptions, extractEntries, type ZipExtractOptions } from "./transfers.ts";
+import type { CopyingOptions, ZipStoreOptions, ZipStore } from "./store.ts";
+import { addFiles, type ZipAddOptions, extractEntries, type ZipExtractOptions } from "./transfers.ts";
 import type { TakeTurn } from "./turns.ts";
 import { withDefaults } from "./writer.ts";
 
-export interface ArchiveOptions extends StoreOptions {
+export interface ArchiveOptions extends ZipStoreOptions {
   /** `read`, the default, and `update` need the archive to exist. `create` starts an empty one in its place. */
   readonly mode?: "read" | "update" | "create" | "update-or-create";
   /** `immediate`, the default: each change is saved whole or not at all. `delayed`: changes wait for `save` or `close`. */
@@ -47,7 +47,7 @@ export interface ZipArchive {
   /** Checks the structure, and unless `data` is false, every entry's content. Delayed changes are saved first. */
   check(options?: CopyingOptions & { readonly data?: boolean }): Promise<ZipCheck>;
 
-  add(sources: Sources, options?: AddOptions): Promise<TransferResult>;
+  add(sources: ArchiveSources, options?: ZipAddOptions): Promise<TransferResult>;
   /** It takes the place of an entry with the same name. */
   addEntry(entry: NewZipEntry, content?: Content): Promise<void>;
   /** Takes names or masks, and resolves to how many entries went. A folder goes with all that it holds. */

@@ -5,13 +5,13 @@ import { readAll } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { bunzip2From } from "../../compression/bunzip2.ts";
 import { crc32 } from "../../compression/checksums.ts";
-import { type Chunks, type Compressing, decoding } from "../../compression/common.ts";
+import { type ByteChunks, type CompressionPlatform, decoding } from "../../compression/common.ts";
 import { inflate64From, inflateFrom } from "../../compression/inflate.ts";
 import type { ZipRecord } from "./entry.ts";
 
 /** Reads to the end of the compressed stream, and no further. */
 export function decompressFrom(
-  platform: Compressing,
+  platform: CompressionPlatform,
   { method, methodId, name }: ZipRecord,
   input: StreamReader,
 ): AsyncIterable<Uint8Array> {
@@ -25,7 +25,11 @@ export function decompressFrom(
   );
 }
 
-export function decompress(platform: Compressing, record: ZipRecord, compressed: AsyncIterable<Uint8Array>): Chunks {
+export function decompress(
+  platform: CompressionPlatform,
+  record: ZipRecord,
+  compressed: AsyncIterable<Uint8Array>,
+): ByteChunks {
   return decoding(compressed, "The compressed data", async function* (input) {
     // Some writers give an empty file a method and no data.
     if ((await input.peek(1)).length > 0) yield* decompressFrom(platform, record, input);
@@ -36,11 +40,11 @@ export function decompress(platform: Compressing, record: ZipRecord, compressed:
 
 /** Passes content on, then checks it against `record`, which may be filled in only by then if `sizeIsKnown` is false. */
 export async function* verify(
-  platform: Compressing,
+  platform: CompressionPlatform,
   record: ZipRecord,
   content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
   sizeIsKnown = true,
-): Chunks {
+): ByteChunks {
   const name = record.name;
   let [size, crc] = [0, 0];
   try {

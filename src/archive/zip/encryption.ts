@@ -10,28 +10,28 @@ import { sha1 } from "../../crypto/legacy/hashes.ts";
 import type { ZipCryptoAllowance } from "../../crypto/legacy/zipcrypto.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { crcTables } from "../../compression/checksums.ts";
-import { badChecksum, type Chunks } from "../../compression/common.ts";
+import { badChecksum, type ByteChunks } from "../../compression/common.ts";
 import type { ZipRecord } from "./entry.ts";
 import { FLAG } from "./format.ts";
 
 type Keying = Pick<Platform, "nativeCrypto" | "clock">;
 
 /** Text is taken as UTF-8. Give bytes for an archive whose password was typed in a code page. */
-export type Password = string | Uint8Array;
+export type ZipPassword = string | Uint8Array;
 
 export interface Key {
-  readonly password?: Password;
+  readonly password?: ZipPassword;
   readonly allow?: Allowances;
 }
 
 /** One entry's decryption, from after its header to the end of its stored bytes. */
-export type Decryption = (content: AsyncIterable<Uint8Array>) => Chunks;
+export type Decryption = (content: AsyncIterable<Uint8Array>) => ByteChunks;
 
 const MAC_SIZE = 10;
 const VERIFIER_SIZE = 2;
 const ZIPCRYPTO_HEADER_SIZE = 12;
 
-const bytesOf = (password: Password): Uint8Array => (typeof password === "string" ? encodeUtf8(password) : password);
+const bytesOf = (password: ZipPassword): Uint8Array => (typeof password === "string" ? encodeUtf8(password) : password);
 const bitsOf = ({ encryption }: ZipRecord): AesBits => Number(encryption!.slice("aes-".length)) as AesBits;
 
 /** How many bytes come before the encrypted data. */
@@ -43,7 +43,7 @@ export function encryptionOverhead(record: ZipRecord): number {
   return encryptionHeaderSize(record) + (record.aesVersion ? MAC_SIZE : 0);
 }
 
-async function deriveAes(platform: Keying, bits: AesBits, password: Password, salt: Uint8Array) {
+async function deriveAes(platform: Keying, bits: AesBits, password: ZipPassword, salt: Uint8Array) {
   const size = bits / 8;
   const keys = await pbkdf2(platform, {
     hash: sha1,
@@ -76,7 +76,7 @@ export async function* encrypt(
   record: ZipRecord,
   key: Key,
   content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
-): Chunks {
+): ByteChunks {
   if (!record.aesVersion) {
     const cipher = createZipCrypto(key, "encrypt");
     yield cipher(concatBytes(platform.random.bytes(ZIPCRYPTO_HEADER_SIZE - 1), Uint8Array.of(checkByte(record))));

@@ -7,7 +7,7 @@ import { readRange, skipBytes } from "../../files/operations.ts";
 import type { ReadableFile } from "../../files/read-only.ts";
 import type { Item } from "../../files/transfer/types.ts";
 import { crc32 } from "../../compression/checksums.ts";
-import { type Chunks, cutShort } from "../../compression/common.ts";
+import { type ByteChunks, cutShort } from "../../compression/common.ts";
 import type { ArchivePlatform } from "../extract.ts";
 import { decompress, verify } from "./decode.ts";
 import { type Decryption, encryptionHeaderSize, type Key, startDecryption } from "./encryption.ts";
@@ -40,7 +40,7 @@ export class EntryReader {
   }
 
   /** The bytes as stored. */
-  async *raw(record: ZipRecord): Chunks {
+  async *raw(record: ZipRecord): ByteChunks {
     const [file, start] = await this.locate(record);
     let left = record.compressedSize;
     for await (const chunk of readRange(file, start, start + left)) {
@@ -51,9 +51,9 @@ export class EntryReader {
   }
 
   /** Decrypted, and still compressed. */
-  async *compressed(record: ZipRecord): Chunks {
+  async *compressed(record: ZipRecord): ByteChunks {
     if (!record.encryption) return yield* this.raw(record);
-    const open = async (): Promise<[Uint8Array, Chunks]> => {
+    const open = async (): Promise<[Uint8Array, ByteChunks]> => {
       const input = new StreamReader(sourceOf(this.raw(record)), THE_ARCHIVE);
       return [await input.readExactly(encryptionHeaderSize(record)), readAll(input)];
     };
@@ -74,7 +74,7 @@ export class EntryReader {
     yield* decrypt(rest);
   }
 
-  async *content(record: ZipRecord): Chunks {
+  async *content(record: ZipRecord): ByteChunks {
     await this.keyring.admit(record);
     const { nativeCompression } = this.platform;
     const { size, compressedSize, method, encryption } = record;
@@ -87,7 +87,7 @@ export class EntryReader {
     yield* this.decode(record, this.compressed(record));
   }
 
-  private decode(record: ZipRecord, compressed: Chunks): Chunks {
+  private decode(record: ZipRecord, compressed: ByteChunks): ByteChunks {
     return verify(this.platform, record, decompress(this.platform, record, compressed));
   }
 
@@ -104,7 +104,7 @@ export class EntryReader {
   /** A link's target is not filled in. */
   itemOf(record: ZipRecord, path = record.name): Item {
     const { kind, modified, mode } = record;
-    const read = (start: number): Chunks =>
+    const read = (start: number): ByteChunks =>
       start === 0 ? this.content(record) : skipBytes(this.content(record), start);
     return { path, kind, size: kind === "file" ? record.size : 0, modified, mode, read };
   }

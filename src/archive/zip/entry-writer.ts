@@ -6,7 +6,7 @@ import { CHUNK_SIZE, collect, type Content, readAll, sourceOf } from "../../base
 import { encodeUtf8, quote } from "../../base/text.ts";
 import type { Allowance } from "../../crypto/allowance.ts";
 import { crc32 } from "../../compression/checksums.ts";
-import { checkLevel, type Chunks, type CompressOptions } from "../../compression/common.ts";
+import { checkLevel, type ByteChunks, type CompressOptions } from "../../compression/common.ts";
 import { deflate, deflateWhole } from "../../compression/deflate.ts";
 import { deflate64 } from "../../compression/deflate64.ts";
 import type { ArchivePlatform } from "../extract.ts";
@@ -20,16 +20,16 @@ import {
   withEncryption,
   type Zip64Mode,
 } from "./encode-header.ts";
-import { encrypt, type Key, type Password, requireZipCrypto } from "./encryption.ts";
+import { encrypt, type Key, type ZipPassword, requireZipCrypto } from "./encryption.ts";
 import type { ZipEncryption, ZipEntry, ZipRecord } from "./entry.ts";
 import { AES_STRENGTHS, FLAG, MAX_32, METHOD_IDS } from "./format.ts";
 import type { Output } from "./output.ts";
 
-export type WritingPlatform = Omit<ArchivePlatform, "files">;
+export type ZipWritingPlatform = Omit<ArchivePlatform, "files">;
 
 export interface EncryptionOptions {
   /** With one, files are encrypted. Names, sizes and times never are, nor links' targets, which libarchive would garble. */
-  readonly password?: Password;
+  readonly password?: ZipPassword;
   /** The default is `aes-256`. `zipcrypto` is easily broken, and is for readers that know nothing else. */
   readonly encryption?: ZipEncryption;
   /** `zipCrypto` from `lichen/legacy`, which `zipcrypto` needs. */
@@ -68,12 +68,12 @@ export function chosenEncryption({ password, encryption, allow }: EncryptionOpti
 
 export class EntryWriter {
   readonly output: Output;
-  private readonly platform: WritingPlatform;
+  private readonly platform: ZipWritingPlatform;
   private readonly zip64: Zip64Mode;
   private readonly queue: { readonly record: ZipRecord; readonly stored: Promise<Uint8Array> }[] = [];
   private queuedBytes = 0;
 
-  constructor(platform: WritingPlatform, output: Output, zip64: Zip64Mode = "auto") {
+  constructor(platform: ZipWritingPlatform, output: Output, zip64: Zip64Mode = "auto") {
     this.platform = platform;
     this.output = output;
     this.zip64 = zip64;
@@ -186,14 +186,14 @@ export class EntryWriter {
 
   private async stream(
     record: ZipRecord,
-    content: Chunks,
+    content: ByteChunks,
     key: Key,
     { level, size }: Pick<NewZipEntry, "level" | "size">,
   ): Promise<void> {
     const { platform, output, zip64 } = this;
     if (zip64 === "never" && (size ?? 0) >= MAX_32) throw needsZip64(quote(record.name));
     await this.drain();
-    async function* measured(): Chunks {
+    async function* measured(): ByteChunks {
       for await (const chunk of content) {
         record.size += chunk.length;
         record.crc32 = crc32(platform, chunk, record.crc32);

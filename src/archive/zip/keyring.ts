@@ -3,17 +3,17 @@ import { LichenError } from "../../base/errors.ts";
 import { refuseStrayOptions } from "../../base/options.ts";
 import { quote } from "../../base/text.ts";
 import type { Allowance, Allowances } from "../../crypto/allowance.ts";
-import { type Decryption, type Key, type Password, requireZipCrypto } from "./encryption.ts";
+import { type Decryption, type Key, type ZipPassword, requireZipCrypto } from "./encryption.ts";
 import type { ZipRecord } from "./entry.ts";
 
 /** Asked for each entry that the last good password does not open, and again after each wrong answer. Undefined gives up. */
 export type PasswordCallback = (request: {
   readonly name: string;
   readonly attempt: number;
-}) => Password | undefined | Promise<Password | undefined>;
+}) => ZipPassword | undefined | Promise<ZipPassword | undefined>;
 
-export interface PasswordOptions {
-  readonly password?: Password | PasswordCallback;
+export interface ZipPasswordOptions {
+  readonly password?: ZipPassword | PasswordCallback;
   /** `zipCrypto` from `lichen/legacy`, to read or write entries under that weak cipher. */
   readonly allow?: readonly Allowance[];
   /** Refuse to read an entry that is not encrypted. Anybody can add such an entry, without the password. */
@@ -30,12 +30,12 @@ export function checkZipOptions(owner: string, options: object): void {
 const MAX_ATTEMPTS = 100;
 
 export class Keyring {
-  private readonly source: PasswordOptions["password"];
+  private readonly source: ZipPasswordOptions["password"];
   private readonly allow: Allowances;
-  private readonly options: PasswordOptions;
-  private lastGood?: Password;
+  private readonly options: ZipPasswordOptions;
+  private lastGood?: ZipPassword;
 
-  constructor(options: PasswordOptions) {
+  constructor(options: ZipPasswordOptions) {
     this.allow = options.allow;
     this.source = options.password;
     this.options = options;

@@ -6,14 +6,14 @@ import type { Location } from "../../files/transfer/transfer.ts";
 import type { TransferResult } from "../../files/transfer/types.ts";
 import type { OpenFile } from "../../hal/file-system.ts";
 import type { ArchivePlatform, ExtractOptions } from "../extract.ts";
-import type { Sources } from "../sources.ts";
+import type { ArchiveSources } from "../sources.ts";
 import { type ArchiveOptions, createArchive, type OpenStore, type ZipArchive } from "./archive.ts";
 import type { DirectoryOptions } from "./directory.ts";
 import { FileInPlace, savedLength } from "./in-place.ts";
-import { checkZipOptions, type PasswordOptions } from "./keyring.ts";
+import { checkZipOptions, type ZipPasswordOptions } from "./keyring.ts";
 import { type Medium, ReplacedFile } from "./medium.ts";
-import { type StoreOptions, ZipStore } from "./store.ts";
-import type { AddOptions } from "./transfers.ts";
+import { type ZipStoreOptions, ZipStore } from "./store.ts";
+import type { ZipAddOptions } from "./transfers.ts";
 import { turnsAt, withoutTurns } from "./turns.ts";
 
 export interface OpenZipOptions extends ArchiveOptions {
@@ -23,11 +23,11 @@ export interface OpenZipOptions extends ArchiveOptions {
   readonly leaveOpen?: boolean;
 }
 
-export interface CreateZipOptions extends AddOptions, Pick<StoreOptions, "zip64"> {
+export interface CreateZipOptions extends ZipAddOptions, Pick<ZipStoreOptions, "zip64"> {
   readonly comment?: string;
 }
 
-export interface ExtractZipOptions extends ExtractOptions, PasswordOptions, DirectoryOptions {}
+export interface ExtractZipOptions extends ExtractOptions, ZipPasswordOptions, DirectoryOptions {}
 
 /** To change the archive, a caller's file must be a whole `OpenFile`. */
 export type ZipSource = string | ReadableFile | OpenFile;
@@ -88,7 +88,7 @@ export async function openZip(
 export async function createZip(
   platform: ArchivePlatform,
   path: string,
-  sources: Sources,
+  sources: ArchiveSources,
   options: CreateZipOptions = {},
 ): Promise<TransferResult> {
   const how = { mode: "create", saving: "delayed", zip64: options.zip64 } as const;

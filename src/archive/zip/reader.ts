@@ -3,19 +3,19 @@ import { LichenError } from "../../base/errors.ts";
 import { StreamReader } from "../../base/stream-reader.ts";
 import { CHUNK_SIZE, type Content, readAll, sourceOf } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
-import { type Chunks, cutShort, decoding } from "../../compression/common.ts";
+import { type ByteChunks, cutShort, decoding } from "../../compression/common.ts";
 import type { ArchivePlatform } from "../extract.ts";
 import { decompress, decompressFrom, verify } from "./decode.ts";
 import type { DirectoryOptions } from "./directory.ts";
 import { encryptionHeaderSize, startDecryption } from "./encryption.ts";
 import type { RawZipEntry, ZipEntry } from "./entry.ts";
 import { findSignature, FLAG, malformedZip, SIGNATURE, SIZE, THE_ARCHIVE, uintAt } from "./format.ts";
-import { checkZipOptions, Keyring, type PasswordOptions } from "./keyring.ts";
+import { checkZipOptions, Keyring, type ZipPasswordOptions } from "./keyring.ts";
 import { type ParsedHeader, readHeader } from "./parse-header.ts";
 
-type ReadingPlatform = Omit<ArchivePlatform, "files" | "random">;
+export type ZipReadingPlatform = Omit<ArchivePlatform, "files" | "random">;
 
-export interface ReadZipOptions extends PasswordOptions, Pick<DirectoryOptions, "encoding"> {}
+export interface ReadZipOptions extends ZipPasswordOptions, Pick<DirectoryOptions, "encoding"> {}
 
 /** Use `content` or `raw`, once, before asking for the next entry. */
 export interface StreamedZipEntry {
@@ -49,7 +49,7 @@ function takeDescriptor(bytes: Uint8Array, { record, isZip64 }: ParsedHeader, le
 }
 
 /** The stored bytes of an entry of unknown length: all up to a descriptor that states just that many. */
-async function* untilDescriptor(input: StreamReader, header: ParsedHeader): Chunks {
+async function* untilDescriptor(input: StreamReader, header: ParsedHeader): ByteChunks {
   for (let length = 0; ;) {
     const ahead = await input.peek(Math.max(input.available, 2 * DESCRIPTOR_LOOKAHEAD));
     const at = findSignature(ahead, SIGNATURE.descriptor);
@@ -63,7 +63,7 @@ async function* untilDescriptor(input: StreamReader, header: ParsedHeader): Chun
 }
 
 /** A DEFLATE stream shows its own end, which also works for the oldest descriptors, that have no signature. */
-async function* untilStreamEnds(platform: ReadingPlatform, input: StreamReader, header: ParsedHeader): Chunks {
+async function* untilStreamEnds(platform: ZipReadingPlatform, input: StreamReader, header: ParsedHeader): ByteChunks {
   let length = 0;
   const read = async (): Promise<Uint8Array | null> => {
     const chunk = await input.read();
@@ -80,12 +80,12 @@ async function* untilStreamEnds(platform: ReadingPlatform, input: StreamReader, 
 }
 
 /** Lets a loop over `chunks` stop early without ending them. */
-function borrow(chunks: Chunks, check: () => void): AsyncIterable<Uint8Array> {
+function borrow(chunks: ByteChunks, check: () => void): AsyncIterable<Uint8Array> {
   return { [Symbol.asyncIterator]: () => ({ next: async () => (check(), chunks.next()) }) };
 }
 
 function streamEntry(
-  platform: ReadingPlatform,
+  platform: ZipReadingPlatform,
   input: StreamReader,
   header: ParsedHeader,
   keyring: Keyring,
@@ -94,7 +94,7 @@ function streamEntry(
   const sizeIsKnown = !(record.flags & FLAG.descriptor);
   const endsItself = !sizeIsKnown && !record.encryption && record.method.startsWith("deflate");
   if (!sizeIsKnown) record.size = record.compressedSize = record.crc32 = 0;
-  let started: Chunks | undefined;
+  let started: ByteChunks | undefined;
   let passed = false;
   const checkCurrent = (): void => {
     if (passed) throw new LichenError("closed", `The archive has been read past ${quote(record.name)}.`);
@@ -108,7 +108,7 @@ function streamEntry(
     return borrow(started, checkCurrent);
   };
 
-  async function* unverified(): Chunks {
+  async function* unverified(): ByteChunks {
     await keyring.admit(record);
     let stored = start("content");
     if (endsItself) return void (yield* stored);
@@ -163,7 +163,7 @@ async function skipPrefix(input: StreamReader): Promise<void> {
 
 /** The entries of an archive in order. That it is whole is known only when the loop ends. */
 export function readZip(
-  platform: ReadingPlatform,
+  platform: ZipReadingPlatform,
   content: Content,
   options: ReadZipOptions = {},
 ): AsyncGenerator<StreamedZipEntry, void> {

@@ -7,7 +7,7 @@ import type { JobOptions } from "../../files/transfer/types.ts";
 import { type ArchivePlatform, splitEntryName } from "../extract.ts";
 import { type Directory, type DirectoryOptions, readDirectory } from "./directory.ts";
 import type { Zip64Mode } from "./encode-header.ts";
-import { Keyring, type PasswordOptions } from "./keyring.ts";
+import { Keyring, type ZipPasswordOptions } from "./keyring.ts";
 import { EntryReader } from "./entry-reader.ts";
 import { EntryWriter, type NewZipEntry } from "./entry-writer.ts";
 import type { ZipEntry, ZipRecord } from "./entry.ts";
@@ -16,7 +16,7 @@ import { type Medium, ReplacedFile } from "./medium.ts";
 import { Output } from "./output.ts";
 import type { Content } from "../../base/streams.ts";
 
-export interface StoreOptions extends DirectoryOptions, PasswordOptions {
+export interface ZipStoreOptions extends DirectoryOptions, ZipPasswordOptions {
   readonly zip64?: Zip64Mode;
 }
 
@@ -37,14 +37,14 @@ export class ZipStore {
   private directory: Omit<Directory, "records"> = { rawComment: "", start: 0, prefix: 0 };
   private readonly platform: ArchivePlatform;
   private readonly medium: Medium;
-  private readonly options: StoreOptions;
+  private readonly options: ZipStoreOptions;
   private writer: EntryWriter | undefined;
   /** Their local headers no longer agree with them. */
   private readonly renamed = new Set<ZipRecord>();
   private hasGaps = false;
   isChanged = false;
 
-  constructor(platform: ArchivePlatform, medium: Medium, options: StoreOptions) {
+  constructor(platform: ArchivePlatform, medium: Medium, options: ZipStoreOptions) {
     this.platform = platform;
     this.medium = medium;
     this.options = options;

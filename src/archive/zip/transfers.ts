@@ -5,14 +5,14 @@ import { Job, refusal } from "../../files/transfer/job.ts";
 import type { Location } from "../../files/transfer/transfer.ts";
 import type { Destination, Item, TransferResult } from "../../files/transfer/types.ts";
 import { type ArchivePlatform, Budget, EntrySelector, extractItems, type ExtractOptions } from "../extract.ts";
-import { scanSources, type SourceOptions, type Sources } from "../sources.ts";
+import { scanSources, type SourceOptions, type ArchiveSources } from "../sources.ts";
 import type { EntryOptions } from "./entry-writer.ts";
 import type { ZipRecord } from "./entry.ts";
 import { checkZipOptions } from "./keyring.ts";
 import type { ZipStore } from "./store.ts";
 import { withDefaults } from "./writer.ts";
 
-export interface AddOptions extends SourceOptions, EntryOptions {
+export interface ZipAddOptions extends SourceOptions, EntryOptions {
   /** Delete the sources once the archive is saved, which it then is even if saving is delayed. */
   readonly move?: boolean;
 }
@@ -22,7 +22,7 @@ export interface ZipExtractOptions extends ExtractOptions {
   readonly move?: boolean;
 }
 
-function destinationOf(store: ZipStore, options: AddOptions): Destination {
+function destinationOf(store: ZipStore, options: ZipAddOptions): Destination {
   return {
     async look(path) {
       const record = store.find(path);
@@ -41,8 +41,8 @@ function destinationOf(store: ZipStore, options: AddOptions): Destination {
 export async function addFiles(
   platform: ArchivePlatform,
   store: ZipStore,
-  sources: Sources,
-  options: AddOptions,
+  sources: ArchiveSources,
+  options: ZipAddOptions,
   archivePath?: string,
 ): Promise<TransferResult> {
   checkZipOptions("add", options);

@@ -3,9 +3,9 @@ import { LichenError } from "../../base/errors.ts";
 import { closedError, type Content, type Sink } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { createMutex } from "../../base/wait.ts";
-import type { Chunks } from "../../compression/common.ts";
+import type { ByteChunks } from "../../compression/common.ts";
 import { encodeArchiveComment, normalName, withText, type Zip64Mode } from "./encode-header.ts";
-import { type EntryOptions, EntryWriter, type NewZipEntry, type WritingPlatform } from "./entry-writer.ts";
+import { type EntryOptions, EntryWriter, type NewZipEntry, type ZipWritingPlatform } from "./entry-writer.ts";
 import type { RawZipEntry, ZipRecord } from "./entry.ts";
 import { FLAG, THE_ARCHIVE } from "./format.ts";
 import { checkZipOptions } from "./keyring.ts";
@@ -41,7 +41,7 @@ export function withDefaults(entry: NewZipEntry, defaults: EntryOptions): NewZip
   return { level, method, password, encryption, allow, ...rest };
 }
 
-export function createZipWriter(platform: WritingPlatform, sink: Sink, options: ZipWriterOptions = {}): ZipWriter {
+export function createZipWriter(platform: ZipWritingPlatform, sink: Sink, options: ZipWriterOptions = {}): ZipWriter {
   checkZipOptions("createZipWriter", options);
   const { transformName = (name) => name } = options;
   const rawComment = encodeArchiveComment(options.comment ?? "");
@@ -66,7 +66,7 @@ export function createZipWriter(platform: WritingPlatform, sink: Sink, options: 
         const original = entry as ZipRecord;
         const record = name === entry.name ? { ...original } : withText(original, name);
         // An entry that is itself being streamed learns its size and CRC at its end.
-        async function* stored(): Chunks {
+        async function* stored(): ByteChunks {
           yield* content;
           [record.size, record.crc32] = [original.size, original.crc32];
         }

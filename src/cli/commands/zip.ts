@@ -1,6 +1,6 @@
 import type { ZipArchive } from "../../archive/zip/archive.ts";
 import type { ZipEntry } from "../../archive/zip/entry.ts";
-import type { PasswordCallback, PasswordOptions } from "../../archive/zip/keyring.ts";
+import type { PasswordCallback, ZipPasswordOptions } from "../../archive/zip/keyring.ts";
 import { createZip, type CreateZipOptions, extractZip, openZip, type OpenZipOptions } from "../../archive/zip/open.ts";
 import { decodeText } from "../../archive/zip/parse-header.ts";
 import { collect } from "../../base/streams.ts";
@@ -66,7 +66,7 @@ const READ_FLAGS = {
 async function withPassword<T>(
   platform: Platform,
   flags: FlagValues<typeof READ_FLAGS>,
-  work: (options: PasswordOptions) => Promise<T>,
+  work: (options: ZipPasswordOptions) => Promise<T>,
 ): Promise<T> {
   const given = await givenPassword(platform, flags);
   let isPasswordUsed = given !== undefined;

@@ -12,7 +12,7 @@ import { connectSsh } from "../../ssh/client/client.ts";
 import { parseSshDestination, type SshDestination } from "../../ssh/client/dial.ts";
 import type { Challenge, SshClient, SshClientOptions, SshIdentity, UnknownHost } from "../../ssh/client/options.ts";
 import { readSshPrivateKey } from "../../ssh/keys/key-files.ts";
-import type { CommonOptions } from "../../ssh/options.ts";
+import type { SshOptions } from "../../ssh/options.ts";
 import { NEEDS_LEGACY } from "../../ssh/transport/negotiation.ts";
 import type { ALGORITHM_FLAGS, SshFlags } from "./flags.ts";
 
@@ -23,7 +23,7 @@ export function parseDestination({ process }: Platform, text: string, defaultPor
   return parseSshDestination(text, process.env("USER") ?? process.env("LOGNAME"), defaultPort);
 }
 
-export async function algorithmOptions(flags: FlagValues<typeof ALGORITHM_FLAGS>): Promise<CommonOptions> {
+export async function algorithmOptions(flags: FlagValues<typeof ALGORITHM_FLAGS>): Promise<SshOptions> {
   return {
     profile: flags.legacy ? (await import("../../ssh/legacy/profile.ts")).legacy : undefined,
     compression: flags.compress ? (await import("../../ssh/compression.ts")).zlibCompression : undefined,

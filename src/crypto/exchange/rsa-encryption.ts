@@ -26,7 +26,7 @@ export interface OaepPadding {
 
 export type RsaPadding = OaepPadding | { readonly scheme: "pkcs1" };
 
-export interface EncryptOptions {
+export interface RsaEncryptOptions {
   readonly key: PublicKey;
   readonly padding: RsaPadding;
   readonly plaintext: Uint8Array;
@@ -63,7 +63,7 @@ function padPkcs1({ random }: SecretPlatform, plaintext: Uint8Array, size: numbe
 }
 
 /** Skips the check of the key's strength, for TLS's export suites. */
-export function dangerouslyEncryptWithAnyRsaKey(platform: SecretPlatform, options: EncryptOptions): Uint8Array {
+export function dangerouslyEncryptWithAnyRsaKey(platform: SecretPlatform, options: RsaEncryptOptions): Uint8Array {
   const { key, padding, plaintext } = options;
   if (key.type !== "rsa" || key.pssOnly) {
     throw new LichenError("invalid-argument", `A key of the type ${describeKey(key)} cannot encrypt.`);
@@ -74,7 +74,7 @@ export function dangerouslyEncryptWithAnyRsaKey(platform: SecretPlatform, option
   return rsaPublic(platform, key, block)!;
 }
 
-export function rsaEncrypt(platform: SecretPlatform, options: EncryptOptions): Uint8Array {
+export function rsaEncrypt(platform: SecretPlatform, options: RsaEncryptOptions): Uint8Array {
   checkKeyStrength(options.key, options.allow);
   return dangerouslyEncryptWithAnyRsaKey(platform, options);
 }

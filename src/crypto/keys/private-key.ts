@@ -9,7 +9,7 @@ import type { Signed } from "../signatures/signature.ts";
 
 export type SignOptions = Signed & { readonly algorithm: SignatureAlgorithm; readonly allow?: Allowances };
 
-export interface DecryptOptions {
+export interface RsaDecryptOptions {
   readonly padding: RsaPadding;
   readonly ciphertext: Uint8Array;
   /** With PKCS #1 v1.5, the length that the plaintext must have. The result then has it, come what may. */
@@ -28,7 +28,7 @@ export interface PrivateKey {
    * RSA only. Bad OAEP padding throws `integrity-failed`. Bad v1.5 padding does not: the result is then random, and
    * whatever uses it fails later.
    */
-  decrypt?(platform: SecretPlatform, options: DecryptOptions): Promise<Uint8Array>;
+  decrypt?(platform: SecretPlatform, options: RsaDecryptOptions): Promise<Uint8Array>;
   /** EC and X25519 only: the raw shared secret, to be put through a key derivation. */
   agree?(platform: SecretPlatform, peer: PublicKey): Promise<Uint8Array>;
 }

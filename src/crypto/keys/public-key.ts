@@ -11,7 +11,7 @@ import {
   type SignatureAlgorithm,
 } from "../signatures/signature-algorithm.ts";
 
-interface EncodedKey {
+export interface EncodedKey {
   /** The whole SubjectPublicKeyInfo. */
   readonly spki: Uint8Array;
   /** Its subjectPublicKey: what a key identifier hashes, and for a curve the encoded point. */

@@ -11,7 +11,7 @@ import { encodePkcs1, encodePss, modulusSize, rsaPublic } from "../signatures/rs
 import { checkRsaLimits, digestOf, pssParameters } from "../signatures/signature.ts";
 import { checkSigning, invalidKey, nativeKeyCache } from "../signatures/signing.ts";
 import { encodePkcs8 } from "./key-writer.ts";
-import type { DecryptOptions, PrivateKey, RsaSecret, SignOptions } from "./private-key.ts";
+import type { RsaDecryptOptions, PrivateKey, RsaSecret, SignOptions } from "./private-key.ts";
 
 /** RFC 8017 §5.1.2, with the message and both exponents blinded afresh. */
 async function blindedPower(
@@ -68,7 +68,7 @@ export function createRsaKey(secret: RsaSecret): PrivateKey {
     );
   }
 
-  async function decrypt(platform: SecretPlatform, options: DecryptOptions): Promise<Uint8Array> {
+  async function decrypt(platform: SecretPlatform, options: RsaDecryptOptions): Promise<Uint8Array> {
     const { padding, ciphertext, length } = options;
     const failed = (): LichenError =>
       new LichenError("integrity-failed", "RSA decryption failed: the key is wrong, or the data is damaged.");

@@ -2,12 +2,12 @@
 export { blowfishCbc } from "./blowfish.ts";
 export { desCbc, tripleDesCbc } from "./des.ts";
 export { modp1024 } from "./dh-groups.ts";
-export { generateDsaKey } from "./dsa-generate.ts";
+export { type DsaOptions, generateDsaKey } from "./dsa-generate.ts";
 export { dsa } from "./dsa.ts";
 export { md5, sha1 } from "./hashes.ts";
 export { md4 } from "./md4.ts";
 export { legacyPkcs12 } from "./pkcs12-profile.ts";
-export { rc2Cbc } from "./rc2.ts";
+export { type Rc2Algorithm, rc2Cbc } from "./rc2.ts";
 export { rc4 } from "./rc4.ts";
 export { rsa1024 } from "./rsa1024.ts";
 export { twofishCbc } from "./twofish.ts";

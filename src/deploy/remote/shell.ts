@@ -2,7 +2,7 @@
 import { LichenError } from "../../base/errors.ts";
 import { shellQuote } from "../../ssh/client/sessions.ts";
 import { excerptOf } from "../excerpt.ts";
-import { type Hashing, measure } from "../hashing.ts";
+import { type HashingPlatform, measure } from "../hashing.ts";
 
 export interface ShellResult {
   readonly status: number;
@@ -33,7 +33,7 @@ export function demand({ status, output }: ShellResult, what: string): string {
 }
 
 /** How much of `bytes` the file has from an earlier try. A power cut may have torn its end, so less is tried too. */
-async function soundPrefix(platform: Hashing, shell: Shell, path: string, bytes: Uint8Array): Promise<number> {
+async function soundPrefix(platform: HashingPlatform, shell: Shell, path: string, bytes: Uint8Array): Promise<number> {
   const size = Number((await shell.run(`wc -c <${shellQuote(path)}`)).output) || 0;
   for (const length of [size, size - 65_536, size / 2]) {
     const blocks = Math.floor(Math.min(length, bytes.length) / BLOCK);
@@ -46,7 +46,7 @@ async function soundPrefix(platform: Hashing, shell: Shell, path: string, bytes:
 
 /** Sends what the file lacks, and checks the whole. Returns how many bytes were sent. */
 export async function upload(
-  platform: Hashing,
+  platform: HashingPlatform,
   shell: Shell,
   path: string,
   bytes: Uint8Array,

@@ -50,7 +50,7 @@ export interface Draft {
   readonly attachments?: readonly DraftAttachment[];
 }
 
-type Composing = Pick<Platform, "clock" | "random">;
+export type ComposePlatform = Pick<Platform, "clock" | "random">;
 
 interface Part {
   readonly fields: readonly Field[];
@@ -97,7 +97,7 @@ function customField({ name, value }: Header): Field[] {
   return ADDRESS_HEADER.test(name) ? addressField(name, value) : [textField(name, value)];
 }
 
-function headOf({ clock, random }: Composing, draft: Draft): Field[] {
+function headOf({ clock, random }: ComposePlatform, draft: Draft): Field[] {
   const { subject, priority = "normal" } = draft;
   const [from] = toMailboxes(draft.from);
   if (!from) throw invalid("A message needs a From address.");
@@ -180,7 +180,7 @@ async function* joinParts(boundary: string, parts: readonly Part[]): AsyncGenera
   yield encodeLatin1(`\r\n--${boundary}--\r\n`);
 }
 
-function multipart(platform: Composing, subtype: string, parts: readonly Part[], ...parameters: string[]): Part {
+function multipart(platform: ComposePlatform, subtype: string, parts: readonly Part[], ...parameters: string[]): Part {
   const boundary = makeBoundary(platform);
   const isEightBit = parts.some((part) => part.isEightBit);
   const type = makeParameterizedField("Content-Type", `multipart/${subtype}`, `boundary="${boundary}"`, ...parameters);
@@ -192,7 +192,7 @@ function multipart(platform: Composing, subtype: string, parts: readonly Part[],
 }
 
 /** mixed(alternative(text, related(html, resources)), attachments), less each level that is not needed. */
-function bodyOf(platform: Composing, { text, html, attachments = [] }: Draft): Part {
+function bodyOf(platform: ComposePlatform, { text, html, attachments = [] }: Draft): Part {
   const isResource = ({ contentId }: DraftAttachment): boolean => html !== undefined && contentId !== undefined;
   const resources = attachments.filter(isResource).map(attachmentPart);
   const others = attachments.filter((attachment) => !isResource(attachment)).map(attachmentPart);
@@ -207,7 +207,7 @@ function bodyOf(platform: Composing, { text, html, attachments = [] }: Draft): P
 }
 
 /** Yields the message as it reads the attachments. A fault in the draft is thrown at once, before anything is read. */
-export function composeMessage(platform: Composing, draft: Draft): AsyncGenerator<Uint8Array, void> {
+export function composeMessage(platform: ComposePlatform, draft: Draft): AsyncGenerator<Uint8Array, void> {
   const head = headOf(platform, draft);
   const { fields, body } = bodyOf(platform, draft);
   return (async function* () {

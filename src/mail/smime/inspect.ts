@@ -87,9 +87,13 @@ export async function readLayer(platform: StorePlatform, message: Entity): Promi
   }
 }
 
-type Keys = Pick<DecryptOptions, "credentials" | "findCredential">;
+export type InspectKeys = Pick<DecryptOptions, "credentials" | "findCredential">;
 
-async function hasKeyFor(platform: StorePlatform, recipients: readonly CertificateId[], keys: Keys): Promise<boolean> {
+async function hasKeyFor(
+  platform: StorePlatform,
+  recipients: readonly CertificateId[],
+  keys: InspectKeys,
+): Promise<boolean> {
   const credentials = keys.credentials ?? (await credentialsFromStore(platform, { anyDate: true }));
   if (recipients.some((id) => credentials.some(({ chain }) => identifies(id, chain[0]!)))) return true;
   for (const id of recipients) if (await keys.findCredential?.(id)) return true;
@@ -100,7 +104,7 @@ async function hasKeyFor(platform: StorePlatform, recipients: readonly Certifica
 export async function inspectMessage(
   platform: StorePlatform,
   message: Content,
-  keys: Keys = {},
+  keys: InspectKeys = {},
 ): Promise<MessageProtection> {
   const layer = await withMessage(message, (entity) => readLayer(platform, entity));
   const recipients = layer.kind === "encrypted" ? layer.recipients : [];

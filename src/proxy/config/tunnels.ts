@@ -7,7 +7,7 @@ import { parseChoice, splitList, usageError } from "../../settings/flags.ts";
 import { readInput } from "../../settings/io.ts";
 import { parseTlsVersions, profileFor } from "../../settings/tls.ts";
 import { readCertificateFiles, readTrustOptions } from "../../settings/trust.ts";
-import type { CommonOptions, TlsServerOptions } from "../../tls/options.ts";
+import type { TlsOptions, TlsServerOptions } from "../../tls/options.ts";
 import type { Credential } from "../../x509/credential.ts";
 import type { TrustOptions } from "../../x509/options.ts";
 import { findInStores } from "../../x509/store/find.ts";
@@ -55,7 +55,7 @@ async function readCredentials(
 async function readVersions(
   { values, blame }: Located<TunnelValues>,
   flag: "in-tls-versions" | "out-tls-versions",
-): Promise<CommonOptions> {
+): Promise<TlsOptions> {
   const versions = await blame(flag, () => parseTlsVersions(flag, values[flag]));
   const pskModes = values["no-psk-ke"] ? (["psk_dhe_ke"] as const) : undefined;
   return { versions, pskModes, profile: await profileFor({ versions, legacy: values.legacy }) };

@@ -5,7 +5,7 @@ import type { PrivateKey } from "../../crypto/keys/private-key.ts";
 import type { PublicKey } from "../../crypto/keys/public-key.ts";
 import type { Platform } from "../../hal/platform.ts";
 import type { Credential } from "../../x509/credential.ts";
-import type { CommonOptions, SshInfo } from "../options.ts";
+import type { SshOptions, SshInfo } from "../options.ts";
 
 export type SshClientPlatform = Pick<
   Platform,
@@ -28,7 +28,7 @@ export interface Challenge {
 }
 
 /** `timeoutMs`, 60 s by default, is how long nothing may move during the login. Later it bounds each wait for a channel to open. */
-export interface SshClientOptions extends CommonOptions, WaitOptions {
+export interface SshClientOptions extends SshOptions, WaitOptions {
   /** With `port`, 22 by default, the name under which the host key is looked up. */
   readonly host: string;
   readonly port?: number;

@@ -7,7 +7,7 @@ import type { FileSystem } from "../../hal/file-system.ts";
 import type { Connection } from "../../hal/network.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import type { TrustOptions, ValidationPlatform, Validator } from "../../x509/options.ts";
-import type { CommonOptions } from "../options.ts";
+import type { SshOptions } from "../options.ts";
 
 export type SshServerPlatform = ValidationPlatform;
 
@@ -59,7 +59,7 @@ export interface SshAccount {
   readonly shell?: ((session: ServerSession) => Promise<number | void>) | false;
 }
 
-export interface Streams extends Visitor {
+export interface CommandStreams extends Visitor {
   readonly stdin: Source;
   readonly stdout: Sink;
   readonly stderr: Sink;
@@ -67,14 +67,14 @@ export interface Streams extends Visitor {
   readonly signal: CancelSignal;
 }
 
-export interface ServerSession extends Streams {
+export interface ServerSession extends CommandStreams {
   /** Absent if the client wants a shell. */
   readonly command?: string;
   /** Present if the client asked for a terminal, and kept up to date. Echo is then the session's job. */
   readonly terminal?: { readonly term: string; readonly columns: number; readonly rows: number };
 }
 
-export interface CommandContext extends Streams {
+export interface CommandContext extends CommandStreams {
   readonly platform: Pick<SshServerPlatform, "clock" | "nativeCrypto" | "memoryBytes">;
   /** Without the command's name. Quotes are removed and masks are expanded. */
   readonly args: readonly string[];
@@ -96,7 +96,7 @@ export interface SshServerEvent extends Partial<Visitor> {
   readonly error?: unknown;
 }
 
-export interface SshServerOptions extends CommonOptions {
+export interface SshServerOptions extends SshOptions {
   /** One of each type is used. */
   readonly hostKeys: readonly PrivateKey[];
   /** The provider: a user list's `authenticate`, or your own. If it throws, the attempt is rejected. */

@@ -12,7 +12,7 @@ import { Alarm, withDeadline } from "../../net/timers.ts";
 import type { SshProfile, SshSignature } from "../algorithms.ts";
 import { fingerprintOfBlob } from "../keys/public-key.ts";
 import * as numbers from "../numbers.ts";
-import type { CommonOptions, DirectionInfo, SshInfo } from "../options.ts";
+import type { SshOptions, DirectionInfo, SshInfo } from "../options.ts";
 import { encode, Message, message, unexpected, violation } from "../wire.ts";
 import { encodeDisconnect, readDisconnect } from "./disconnect.ts";
 import type { AuthenticExchange, ExchangeLink } from "./exchanges.ts";
@@ -69,7 +69,7 @@ export class Transport {
   private readonly platform: SecretPlatform;
   private readonly duplex: Duplex;
   private readonly profile: SshProfile;
-  private readonly options: CommonOptions;
+  private readonly options: SshOptions;
   private readonly role: Role;
   private readonly reader: PacketReader;
   private readonly writer: PacketWriter;
@@ -87,7 +87,7 @@ export class Transport {
   private keyedAt = 0;
   private closing?: Promise<void>;
 
-  constructor(platform: SecretPlatform, duplex: Duplex, profile: SshProfile, options: CommonOptions, role: Role) {
+  constructor(platform: SecretPlatform, duplex: Duplex, profile: SshProfile, options: SshOptions, role: Role) {
     this.platform = platform;
     this.profile = profile;
     this.options = options;

@@ -25,7 +25,7 @@ export interface CertificateOptions extends ProfileOptions, signing.SigningOptio
   readonly notAfter?: Date;
   readonly days?: number;
   /** Random unless given. */
-  readonly serial?: signing.Serial;
+  readonly serial?: signing.SerialNumber;
 }
 
 function encodeValidity({ clock }: SecretPlatform, options: CertificateOptions, issuer?: Certificate): Uint8Array {

@@ -10,7 +10,7 @@ import { REVOCATION_REASONS, type RevocationReason } from "../result.ts";
 import * as signing from "./signing.ts";
 
 export interface Revoked {
-  readonly serial: signing.Serial;
+  readonly serial: signing.SerialNumber;
   readonly revokedAt: Date;
   readonly reason?: RevocationReason;
 }

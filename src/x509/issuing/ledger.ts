@@ -17,9 +17,9 @@ import type { Platform } from "../../hal/platform.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { REVOCATION_REASONS, type RevocationReason } from "../result.ts";
 import { encodeReason, type Revoked } from "./crl.ts";
-import { parseSerial, refusal, type Serial, type SigningOptions } from "./signing.ts";
+import { parseSerial, refusal, type SerialNumber, type SigningOptions } from "./signing.ts";
 
-type Storage = Pick<Platform, "files" | "stateFolder" | "random" | "clock" | "nativeCrypto">;
+export type LedgerPlatform = Pick<Platform, "files" | "stateFolder" | "random" | "clock" | "nativeCrypto">;
 
 export type IssuedStatus = "good" | "unknown" | Revoked;
 
@@ -31,11 +31,11 @@ const NUMBER_HEADER = "lichen CRL number 1";
  * the name has had (RFC 5280 §5): a new key's list must not call good what the old key revoked.
  */
 export class Ledger {
-  private readonly platform: Storage;
+  private readonly platform: LedgerPlatform;
   private readonly authority: Certificate;
   private readonly folder: string;
 
-  constructor(platform: Storage, authority: Certificate) {
+  constructor(platform: LedgerPlatform, authority: Certificate) {
     const id = toHex(digest(platform, sha256, authority.subject.der)).slice(0, 32);
     this.platform = platform;
     this.authority = authority;
@@ -63,7 +63,7 @@ export class Ledger {
 
   /** Revoking again can change the reason. It never moves the time later, or turns a revocation into a hold. */
   async revoke(
-    serial: Serial,
+    serial: SerialNumber,
     options: { readonly reason?: RevocationReason; readonly at?: Date } = {},
   ): Promise<Revoked> {
     const { at = new Date(this.platform.clock.now()) } = options;
@@ -82,7 +82,7 @@ export class Ledger {
   }
 
   /** Ends a hold. */
-  async release(serial: Serial): Promise<void> {
+  async release(serial: SerialNumber): Promise<void> {
     const path = this.pathOf("revoked", serial);
     const checkOnHold = async (): Promise<void> => {
       if ((await this.revocationOf(serial))?.reason === "certificateHold") return;
@@ -96,7 +96,7 @@ export class Ledger {
   }
 
   /** A serial that was never recorded is "unknown", so lost records cannot make a revoked certificate good. */
-  async statusOf(serial: Serial): Promise<IssuedStatus> {
+  async statusOf(serial: SerialNumber): Promise<IssuedStatus> {
     return (
       (await this.revocationOf(serial)) ??
       ((await this.platform.files.stat(this.pathOf("issued", serial))) ? "good" : "unknown")
@@ -134,7 +134,7 @@ export class Ledger {
     return number;
   }
 
-  private async revocationOf(serial: Serial): Promise<Revoked | undefined> {
+  private async revocationOf(serial: SerialNumber): Promise<Revoked | undefined> {
     const path = this.pathOf("revoked", serial);
     const lines = await this.readLines(path, REVOCATION_HEADER);
     if (!lines) return undefined;
@@ -143,7 +143,7 @@ export class Ledger {
     return { serial, revokedAt, reason };
   }
 
-  private pathOf(kind: "issued" | "revoked", serial: Serial): string {
+  private pathOf(kind: "issued" | "revoked", serial: SerialNumber): string {
     return joinPath(this.platform.files, this.folder, kind, parseSerial(serial).toString(16));
   }
 

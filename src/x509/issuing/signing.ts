@@ -20,7 +20,7 @@ export interface SigningOptions extends SigningChoices {
 }
 
 /** A number, or hex as `Certificate.serialNumber` gives it. */
-export type Serial = bigint | string;
+export type SerialNumber = bigint | string;
 
 export function refusal(message: string): LichenError {
   return new LichenError("invalid-argument", message);
@@ -57,7 +57,7 @@ export function authorityOf(issuer: Credential, usage: "keyCertSign" | "cRLSign"
 }
 
 /** RFC 5280 §4.1.2.2: positive, and at most 20 bytes. */
-export function parseSerial(serial: Serial): bigint {
+export function parseSerial(serial: SerialNumber): bigint {
   const hex = typeof serial === "string" ? serial.replace(/^0x|[\s:]/gi, "") : serial.toString(16);
   const value = /^[0-9a-f]{1,64}$/i.test(hex) ? BigInt(`0x${hex}`) : 0n;
   if (value > 0n && value < 1n << 159n) return value;

@@ -8,9 +8,9 @@ import { type Certificate, nameOf } from "../certificate.ts";
 import { isKeyOf, orderChain } from "../chain.ts";
 import type { Credential } from "../credential.ts";
 import type { Name } from "../name.ts";
-import { type Entry, readEntries, type Storage, storedCertificates } from "./entries.ts";
+import { type Entry, readEntries, type StoreReadingPlatform, storedCertificates } from "./entries.ts";
 
-export type StorePlatform = Storage & SecretPlatform;
+export type StorePlatform = StoreReadingPlatform & SecretPlatform;
 
 export interface StoredCredentialsOptions {
   /** If any are listed, one of them must have issued a certificate of the chain. */

@@ -13,7 +13,7 @@ import { PENDING_SUFFIX } from "../../files/replace.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { Certificate } from "../certificate.ts";
 
-export type Storage = Pick<Platform, "files" | "stateFolder">;
+export type StoreReadingPlatform = Pick<Platform, "files" | "stateFolder">;
 
 export const STORE_NAMES = ["my", "root", "ca", "disallowed"] as const;
 export type StoreName = (typeof STORE_NAMES)[number];
@@ -29,12 +29,16 @@ export interface Entry {
   readonly key: Uint8Array;
 }
 
-export function storePath({ files, stateFolder }: Storage, ...names: string[]): string {
+export function storePath({ files, stateFolder }: StoreReadingPlatform, ...names: string[]): string {
   return joinPath(files, stateFolder, "stores", ...names);
 }
 
 /** Undefined if there is no such file. An interrupted replacement is read where it waits, so reading never writes. */
-export async function readEntry(platform: Storage, store: StoreName, sha256: string): Promise<Entry | undefined> {
+export async function readEntry(
+  platform: StoreReadingPlatform,
+  store: StoreName,
+  sha256: string,
+): Promise<Entry | undefined> {
   const path = storePath(platform, store, sha256);
   // The third try is for a replacement that ends between the first two.
   for (const suffix of ["", PENDING_SUFFIX, ""]) {
@@ -59,7 +63,7 @@ export async function readEntry(platform: Storage, store: StoreName, sha256: str
 
 /** Every entry, in a fixed order. `onUnusable` hears of each one that cannot be read. Without it, that throws. */
 export async function readEntries(
-  platform: Storage,
+  platform: StoreReadingPlatform,
   store: StoreName,
   onUnusable?: (error: LichenError) => void,
 ): Promise<Entry[]> {
@@ -85,7 +89,7 @@ export async function readEntries(
 }
 
 /** Losing a root or an intermediate only means less trust. Losing a distrusted key would mean more, so that throws. */
-export async function storedCertificates(platform: Storage, store: StoreName): Promise<Certificate[]> {
+export async function storedCertificates(platform: StoreReadingPlatform, store: StoreName): Promise<Certificate[]> {
   const entries = await readEntries(platform, store, store === "disallowed" ? undefined : () => {});
   return entries.map(({ certificate }) => certificate);
 }

@@ -9,7 +9,14 @@ import type { Credential } from "../credential.ts";
 import { matchesEmail, matchesHost } from "../identity.ts";
 import { COMMON_NAME, parseName } from "../issuing/names.ts";
 import { isValidAt, newestFirst, openEntry, type StorePlatform } from "./credentials.ts";
-import { type Entry, readEntries, type Storage, STORE_NAMES, storedCertificates, type StoreName } from "./entries.ts";
+import {
+  type Entry,
+  readEntries,
+  type StoreReadingPlatform,
+  STORE_NAMES,
+  storedCertificates,
+  type StoreName,
+} from "./entries.ts";
 
 export interface StoredCertificate {
   readonly store: StoreName;
@@ -84,7 +91,7 @@ function matcherFor(query: StoreQuery, now: number): (entry: Entry) => boolean {
 
 /** The matches, newest first within each store. With no query, everything. */
 export async function findInStores(
-  platform: Storage & Pick<Platform, "clock">,
+  platform: StoreReadingPlatform & Pick<Platform, "clock">,
   query: StoreQuery = {},
 ): Promise<StoredCertificate[]> {
   const matches = matcherFor(query, platform.clock.now());
@@ -100,7 +107,7 @@ export async function findInStores(
 }
 
 /** The entries that a word means: as a thumbprint, or else a given name, a subject, a host or a mail address. */
-export async function entriesCalled(platform: Storage, store: StoreName, word: string): Promise<Entry[]> {
+export async function entriesCalled(platform: StoreReadingPlatform, store: StoreName, word: string): Promise<Entry[]> {
   const entries = (await readEntries(platform, store, ignoreError)).sort(newestFirst);
   const queries = [{ name: word }, { subject: word }, word.includes("@") ? { email: word } : { host: word }];
   for (const query of asThumbprint(word) ? [{ thumbprint: word }, ...queries] : queries) {

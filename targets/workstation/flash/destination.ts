@@ -1,7 +1,7 @@
 // What `lichen flash` needs of the way to a device.
 import type { InstallOptions, InstallResult } from "../../../src/deploy/install.ts";
 import type { Payload } from "../../../src/deploy/image-writer.ts";
-import type { Target } from "../../../src/deploy/manifest.ts";
+import type { ImageTarget } from "../../../src/deploy/manifest.ts";
 import type { DeviceStatus } from "../../../src/deploy/status.ts";
 
 /** What is found out without writing. */
@@ -36,7 +36,7 @@ export interface Job {
 
 export interface Destination {
   /** For an image of roots there is no target. */
-  survey(target: Target | undefined): Promise<Survey>;
+  survey(target: ImageTarget | undefined): Promise<Survey>;
   install(job: Job): Promise<InstallResult & { readonly bytesSent?: number }>;
   close(): Promise<void>;
 }

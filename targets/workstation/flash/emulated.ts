@@ -6,7 +6,7 @@ import { flashedTarget, STATE_FOLDERS, stateOnHost } from "../../../emulator/fla
 import { storedProgram } from "../../../emulator/program.ts";
 import { runProgram } from "../../../emulator/run.ts";
 import { UPDATER } from "../../../src/deploy/layout.ts";
-import { commandOf, type Target } from "../../../src/deploy/manifest.ts";
+import { commandOf, type ImageTarget } from "../../../src/deploy/manifest.ts";
 import type { Platform } from "../../../src/hal/platform.ts";
 import { usageError } from "../../../src/settings/flags.ts";
 import { readAnswer } from "./answers.ts";
@@ -19,7 +19,7 @@ export function emulatedDestination(platform: Platform, stateFolder: string): De
   const deviceFor = (profile: Profile): Platform => ({ ...platform, stateFolder: stateOnHost(stateFolder, profile) });
   let profile: Profile;
 
-  function chooseProfile(target: Target | undefined): Profile {
+  function chooseProfile(target: ImageTarget | undefined): Profile {
     const flashed = flashedTarget(stateFolder);
     if (flashed ?? target !== "node") return flashed ?? (target as Profile | undefined) ?? "ce";
     throw usageError("The emulator runs images for ce and quickjs. For node, flash to dir:PATH and start PATH/run.");

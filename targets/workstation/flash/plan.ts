@@ -3,7 +3,7 @@ import { encodeUtf8, printable } from "../../../src/base/text.ts";
 import type { Payload } from "../../../src/deploy/image-writer.ts";
 import { commandScript, ENGINE_NAMES, runScript } from "../../../src/deploy/launcher-script.ts";
 import { ANCHORS, DEVICE, encodeDevice, UPDATER } from "../../../src/deploy/layout.ts";
-import { ENGINE, holds, type Target } from "../../../src/deploy/manifest.ts";
+import { ENGINE, holds, type ImageTarget } from "../../../src/deploy/manifest.ts";
 import { refuse } from "../../../src/deploy/refusal.ts";
 import { checkSpace, isNeeded, spaceFor, versionReplacedBy } from "../../../src/deploy/suitability.ts";
 import type { SignedImage } from "../../../src/deploy/verify.ts";
@@ -24,7 +24,7 @@ export interface Plan {
 
 const kilobytes = (bytes: number): string => `${Math.ceil(bytes / 1000)} KB`;
 
-function provisionFor(target: Target, survey: Survey, anchors: readonly Certificate[]): Payload {
+function provisionFor(target: ImageTarget, survey: Survey, anchors: readonly Certificate[]): Payload {
   const files = new Map<string, Uint8Array>();
   for (const [name, bytes] of commandFiles(target, UPDATER_COMMANDS)) files.set(`${UPDATER}/${name}`, bytes);
   if (survey.hasShell && target !== "ce") {
@@ -59,7 +59,7 @@ export function planFlash(
   const { folder, engine, architecture, freeBytes } = survey;
   if (!survey.status && target === "roots")
     throw usageError("Flash a program first. An image of roots cannot be the first.");
-  const status = survey.status ?? { target: target as Target, architecture };
+  const status = survey.status ?? { target: target as ImageTarget, architecture };
   const previousVersion = versionReplacedBy(manifest, status)?.version;
   if (!isNeeded(signed, { ...status, architecture: architecture ?? status.architecture }))
     return { changes: false, previousVersion, lendsEngine: false, steps: [] };
@@ -73,7 +73,7 @@ export function planFlash(
     const name = target === "node" ? "node of version 16 or later" : "working qjs";
     throw refuse("no-engine", `The device has no ${name}. Name it with --engine, or build the image with one.`);
   }
-  const provision = survey.status ? undefined : provisionFor(target as Target, survey, anchors!);
+  const provision = survey.status ? undefined : provisionFor(target as ImageTarget, survey, anchors!);
   const lendsEngine = engine === null;
 
   // The slot that is written over gives its space back, so the device itself has the last word on that part.

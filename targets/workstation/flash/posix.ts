@@ -7,7 +7,7 @@ import { packFiles } from "../../../src/deploy/image-writer.ts";
 import type { InstallResult } from "../../../src/deploy/install.ts";
 import { ENGINE_NAMES } from "../../../src/deploy/launcher-script.ts";
 import { BOOT, DEVICE, INCOMING, UPDATER } from "../../../src/deploy/layout.ts";
-import { ENGINE, type Target } from "../../../src/deploy/manifest.ts";
+import { ENGINE, type ImageTarget } from "../../../src/deploy/manifest.ts";
 import { refuse } from "../../../src/deploy/refusal.ts";
 import { demand, type Shell, upload } from "../../../src/deploy/remote/shell.ts";
 import type { DeviceStatus } from "../../../src/deploy/status.ts";
@@ -49,7 +49,7 @@ export function posixDestination(platform: Platform, shell: Shell, path: string,
   let folder: string;
   const inFolder = (command: string): string => `cd ${shellQuote(folder)} && ${command}`;
 
-  async function survey(target: Target | undefined): Promise<Survey> {
+  async function survey(target: ImageTarget | undefined): Promise<Survey> {
     if (target === "ce")
       throw refuse("wrong-target", "The image is for the target ce, and this device has a POSIX shell.");
     const facts = await lookAround(shell, path);

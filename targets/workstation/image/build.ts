@@ -66,7 +66,7 @@ async function certificateFiles(platform: Platform, flags: BuildFlags): Promise<
 async function programFiles(
   platform: Platform,
   app: string,
-  target: names.Target,
+  target: names.ImageTarget,
   flags: BuildFlags,
 ): Promise<Payload> {
   const isCommand = app === "lichen";

@@ -75,10 +75,10 @@ async function mv(context: CommandContext): Promise<number> {
   );
 }
 
-type BuiltIn = "cat" | "echo" | "ls" | "mkdir" | "mv" | "pwd" | "rm" | "rmdir" | "scp" | "sha256sum";
+export type BuiltInCommand = "cat" | "echo" | "ls" | "mkdir" | "mv" | "pwd" | "rm" | "rmdir" | "scp" | "sha256sum";
 
 /** Spread it to add your own, or pick from it. The shell itself adds `cd`, `help` and `exit`. */
-export const builtInCommands: Readonly<Record<BuiltIn, ShellCommand>> = /* @__PURE__ */ (() => ({
+export const builtInCommands: Readonly<Record<BuiltInCommand, ShellCommand>> = /* @__PURE__ */ (() => ({
   ls,
   mv,
   scp,
