@@ -12,7 +12,8 @@ const LAYERS = [
   ["x509", "archive", "terminal"],
   ["cms", "tls", "ssh"],
   ["https", "settings"],
-  ["mail", "proxy", "deploy"],
+  ["mail", "proxy", "time", "enrol", "deploy"],
+  ["web"],
   ["cli"],
 ];
 

@@ -9,6 +9,7 @@ const BUDGETS = [
     name: "The validator with revocation, without roots",
     uses: { "src/x509/index.ts": ["validate", "readCertificates"] },
     without: ["*-roots.generated.ts"],
+    // The goal is 130,000, and it is missed.
     maxBytes: 140_000,
   },
   {
