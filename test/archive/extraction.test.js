@@ -203,7 +203,9 @@ describe("extracting", () => {
     const spend = (archiveBytes, size) => Object.assign(new Budget({}), { archiveBytes }).spend(size);
     spend(1, 2 ** 28);
     spend(2e6, 4e8);
-    assert.throws(() => spend(2e6, 4e8 + 1), { details: { limit: "maxExpansion" } });
+    assert.throws(() => spend(2e6, 4e8 + 1), {
+      details: { limit: "maxExpansion", wayOut: "If you trust it, raise the limit." },
+    });
   });
 
   it("refuses a TAR entry by its stated size, before reading it", async () => {

@@ -83,7 +83,8 @@ describeEachPath("signatures", (platform) => {
       ["dsa1024", "dsa-sha1", dsa],
     ]) {
       const options = { ...sample(keyName, name), allow: allow.filter((other) => other !== needed) };
-      const refusal = { code: "weak-algorithm", details: { allowance: needed.name } };
+      const wayOut = `If it cannot be replaced, allow "${needed.name}".`;
+      const refusal = { code: "weak-algorithm", details: { allowance: needed.name, wayOut } };
       assert.throws(() => verify(options), refusal);
       await assert.rejects((await samplePrivateKey(keyName)).sign(platform, options), refusal);
     }

@@ -74,7 +74,7 @@ describe(`${WALK} on ce`, function () {
     "a program without run": [`${TILL} till.ts`, 2, /put "run" before it/],
     "a global of Node's": [runs("await fetch()"), 1, /QuickJS has no fetch. Use createHttpsClient/],
     "a module of Node's": [runs('import "fs"'), 2, /"fs". On ce there are no Node modules/],
-    "a module that Lichen lacks": [runs('import "lichen/http"'), 2, /It has lichen, .*lichen\/tls,/],
+    "a module that Lichen lacks": [runs('import "lichen/gopher"'), 2, /It has lichen, .*lichen\/tls,/],
     "--set after the command": [`${TILL} start --set coldBoot=true`, 2, /--set goes before "start"/],
     "a file outside the working folder": [`cp till-1.img .. && ${TILL} update ../till-1.img`, 2, /use --mount/],
     "a file that is nowhere": [`${TILL} update ../none.img`, 2, /no such file or folder.\n$/],

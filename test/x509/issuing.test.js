@@ -291,9 +291,10 @@ describe("a fleet's CA and a device's identity", function () {
       );
       assert.match(reply, /\r\nDate: \w{3}, \d\d \w{3} \d{4} \d\d:\d\d:\d\d GMT\r\n/);
       assert.match(await send("PUT / HTTP/1.0\r\n\r\n"), /^HTTP.1.1 405/);
+      assert.deepEqual(errors.splice(0), ["limit-exceeded"]);
       assert.match(await send(`POST / HTTP/1.0\r\nContent-Length: 20000\r\n\r\n${"0".repeat(20000)}`), /^HTTP.1.1 413/);
       for (const connection of [oldest, stalled]) await connection.read().catch(() => null);
-      assert.deepEqual(errors, ["limit-exceeded", "limit-exceeded", "timeout"]);
+      assert.deepEqual(errors, ["limit-exceeded", "timeout"]);
       await listener.close();
       await serving;
     });

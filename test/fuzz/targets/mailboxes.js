@@ -100,7 +100,7 @@ const smtp = (method, replies) =>
 
 /** Takes three events, and then makes a call that must interrupt the watch. */
 const watching = (by, replies) =>
-  imap({ ...replies, STATUS: DONE }, async (client) => {
+  imap({ ...replies, STATUS: `* STATUS "a" (MESSAGES 1)\n${DONE}` }, async (client) => {
     const canceller = createCanceller();
     const events = client.watch({ by, intervalMs: 30_000, signal: canceller.signal });
     for (let count = 0; count < 3; count++) await events.next();

@@ -38,6 +38,7 @@ async function session(device, { hostKey, shared = QUICK, login = { password: "p
   async function work() {
     const client = await connectSsh(device, near, {
       ...shared,
+      trust: undefined,
       ...login,
       host: "till",
       user: "ann",

@@ -80,6 +80,9 @@ function asHello(read, encode) {
   };
 }
 
+/** A client watches its transport through a wrapper, which has no mark. */
+const sideOf = (records) => records.transport.side ?? "client";
+
 const LAYERS = [
   function hellos(liar, alter, run) {
     const lying = (send) =>
@@ -101,7 +104,7 @@ const LAYERS = [
   function recordContents(liar, alter, run) {
     const lying = (queue) =>
       function (type, content) {
-        queue.call(this, type, this.transport.side === liar ? alter(content, asFields) : content);
+        queue.call(this, type, sideOf(this) === liar ? alter(content, asFields) : content);
       };
     return patched(Records.prototype, "queue", lying, run);
   },
@@ -130,7 +133,7 @@ function recordOrder(liar, alter, run) {
   const shuffle = (random, [type]) => Uint8Array.of(random.oneIn(2) ? type : 20 + random.below(4), random.below(3));
   const lying = (queue) =>
     function (type, content) {
-      const [sent, count] = this.transport.side === liar ? alter(Uint8Array.of(type, 1), shuffle) : [type, 1];
+      const [sent, count] = sideOf(this) === liar ? alter(Uint8Array.of(type, 1), shuffle) : [type, 1];
       for (let i = 0; i < count; i++) queue.call(this, sent, content);
     };
   return patched(Records.prototype, "queue", lying, run);
