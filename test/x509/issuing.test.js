@@ -294,6 +294,7 @@ describe("a fleet's CA and a device's identity", function () {
       assert.deepEqual(errors.splice(0), ["limit-exceeded"]);
       assert.match(await send(`POST / HTTP/1.0\r\nContent-Length: 20000\r\n\r\n${"0".repeat(20000)}`), /^HTTP.1.1 413/);
       for (const connection of [oldest, stalled]) await connection.read().catch(() => null);
+      await sleep(device.clock, 1);
       assert.deepEqual(errors, ["limit-exceeded", "timeout"]);
       await listener.close();
       await serving;

@@ -1,5 +1,6 @@
 import { createDuplexPair } from "../../src/base/pipe.ts";
 import { StreamReader } from "../../src/base/stream-reader.ts";
+import { decodeLatin1, decodeUtf8, encodeLatin1 } from "../../src/base/text.ts";
 import { defer } from "../../src/base/wait.ts";
 import { openSshClient } from "../../src/cli/ssh/connect.ts";
 import { generateKey } from "../../src/crypto/index.ts";
@@ -57,13 +58,13 @@ describe("the SSH client's trust in a host", () => {
 
   it("is added to a file in any encoding, with the other lines kept", async () => {
     const [old, added] = ["# café\r\r\n", `till ${lineOf(rig.hostKey)}\n`];
-    for (const [saved, after] of [
-      ["latin1", "latin1"],
-      ["utf16le", "utf8"],
+    for (const [saved, decode] of [
+      [old, decodeLatin1],
+      [old.replace(/[^]/g, "$&\0"), decodeUtf8],
     ]) {
-      await writeFile(rig.platform.files, "/known", Buffer.from(old, saved));
+      await writeFile(rig.platform.files, "/known", encodeLatin1(saved));
       await connect(undefined, { trustOnFirstUse: true });
-      assert.equal(Buffer.from(await readFile(rig.platform.files, "/known")).toString(after), old + added);
+      assert.equal(decode(await readFile(rig.platform.files, "/known")), old + added);
     }
     await assert.rejects(connect(`${old}\ntill ${lineOf(rig.otherKey)}`), /line 4 /);
   });
@@ -201,7 +202,7 @@ describe("the SSH client's trust in a host", () => {
       await answer(SUCCESS);
     });
     let shown = "";
-    const stderr = { write: async (bytes) => void (shown += Buffer.from(bytes)) };
+    const stderr = { write: async (bytes) => void (shown += decodeUtf8(bytes)) };
     const process = { env() {}, isTerminal: () => true, readSecret: async () => "typed", stderr };
     const flags = { identity: [], jump: [], fingerprint: sshFingerprint(rig.hostKey.publicKey) };
     const device = { ...rig.platform, process, network: { connect: async () => link } };
@@ -323,7 +324,7 @@ describe("the SFTP client, with a faulty server", () => {
   it("gives up on silence, and explains a login script's text", async () => {
     await assert.rejects((await serverWith({ [sftp.STAT]: () => null }, { timeoutMs: 50 })).stat("a"), /not answered/);
     const [near, far] = createDuplexPair();
-    await far.write(Buffer.from("Welcome!\n"));
+    await far.write(encodeLatin1("Welcome!\n"));
     await far.end();
     await assert.rejects(openSftp(platform, near), /login script/);
   });

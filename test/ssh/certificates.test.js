@@ -1,3 +1,4 @@
+import { encodeBase64 } from "../../src/base/base64.ts";
 import { sha256 } from "../../src/crypto/hashes/hashes.ts";
 import { generateKey } from "../../src/crypto/index.ts";
 import { createUserList, modern } from "../../src/ssh/index.ts";
@@ -123,7 +124,7 @@ describe("user certificates", () => {
       const rest = [encode(...extensions), "", encodeKeyBlob(authority.publicKey)];
       const body = encode(TYPE, "nonce", rig.key.publicKey.bytes, ...terms, ...rest);
       const blob = encode({ raw: body }, await createSignature(platform, signer, { method: ED25519, message: body }));
-      return { key, openSshCertificate: `${TYPE} ${Buffer.from(blob).toString("base64")}` };
+      return { key, openSshCertificate: `${TYPE} ${encodeBase64(blob)}` };
     }
 
     it("let in a listed user among their principals, with a terminal only if they permit one", async () => {

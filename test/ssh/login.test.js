@@ -1,3 +1,4 @@
+import { decodeLatin1 } from "../../src/base/text.ts";
 import { defer } from "../../src/base/wait.ts";
 import { sleep } from "../../src/net/timers.ts";
 import { generateKey } from "../../src/crypto/index.ts";
@@ -52,7 +53,7 @@ describe("logging in to the SSH server", () => {
     );
     const [sha1, sha256] = ["ssh-rsa", "rsa-sha2-256"].map((name) => legacy.signatures.find((it) => it.name === name));
     const [client, { allow }] = [await rig.bareClient(acceptAll()), legacy];
-    assert.ok(!Buffer.from(client.extensions.bytes).includes("ssh-rsa"));
+    assert.ok(!decodeLatin1(client.extensions.bytes).includes("ssh-rsa"));
     assert.equal((await client.sign("ann", key, { method: sha1, allow })).type, FAILURE);
     assert.equal((await client.sign("ann", small, { method: sha256, allow })).type, FAILURE);
     const relabelled = { method: { ...sha256, name: "ssh-rsa" }, name: sha256.name };
