@@ -75,6 +75,8 @@ export class Exchange {
   private readonly head: RequestHead;
   private readonly framing: Framing;
   private isBodyRead: boolean;
+  /** RFC 9110 §10.1.1: the client holds its body back until it hears 100, which cannot follow the final status. */
+  private awaitsInvitation: boolean;
   /** Why the body could not be read. The fault is then the client's, whatever the handler makes of it. */
   private bodyFailure?: { readonly error: unknown; readonly status: number | undefined };
 
@@ -83,6 +85,8 @@ export class Exchange {
     this.head = head;
     this.framing = requestFraming(head);
     this.isBodyRead = this.framing === 0;
+    this.awaitsInvitation =
+      !this.isBodyRead && head.version === "1.1" && itemsOf(head.fields, "expect").includes("100-continue");
   }
 
   /** Of its body, or of requests that follow it. */
@@ -118,20 +122,27 @@ export class Exchange {
         : this.peer.refuse(500, error);
     }
     visit.admit();
+    // A streamed response may be made of the request's body.
+    if (start.content && !(start.content instanceof Uint8Array)) await this.inviteBody();
+    this.awaitsInvitation = false;
     await this.peer.send(start.head);
     if (response.upgrade) return response.upgrade.run(readingFrom(this.peer.reader, connection)).then(() => false);
     if (start.content) for await (const chunk of writeBody(start.content, start.framing)) await this.peer.send(chunk);
     return start.keepsAlive;
   }
 
+  private async inviteBody(): Promise<void> {
+    if (!this.awaitsInvitation) return;
+    this.awaitsInvitation = false;
+    await this.peer.send(statusHead(100, []));
+  }
+
   private async *body(): AsyncGenerator<Uint8Array, void> {
-    const { peer, head } = this;
+    const { peer } = this;
     if (this.isBodyRead) return;
     let size = 0;
     try {
-      // RFC 9110 §10.1.1: such a client holds its body back until it hears this.
-      if (head.version === "1.1" && itemsOf(head.fields, "expect").includes("100-continue"))
-        await peer.send(statusHead(100, []));
+      await this.inviteBody();
       const chunks = readBody(peer.reader, this.framing, peer.reader);
       for (let waitedMs = 0; ;) {
         const [started, timeoutMs] = [

@@ -190,7 +190,7 @@ describe("a conversation", () => {
   const pair = (options) => createDuplexPair(1e6).map((end) => new Conversation(simulation.device, end, options));
 
   it("carries any lines and frames, however they are split", async () => {
-    const line = fc.string({ unit: "grapheme" }).filter((text) => !/[\r\n\0]/.test(text));
+    const line = fc.string({ unit: "binary" }).filter((text) => !/[\r\n\0]/.test(text));
     await holds(
       fc.asyncProperty(
         fc.array(fc.oneof(line, fc.uint8Array())),

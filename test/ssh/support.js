@@ -9,6 +9,8 @@ import { encodeKeyBlob } from "../../src/ssh/keys/public-key.ts";
 import { createSignature } from "../../src/ssh/keys/signatures.ts";
 import * as numbers from "../../src/ssh/numbers.ts";
 import { Transport } from "../../src/ssh/transport/transport.ts";
+import * as sftp from "../../src/ssh/sftp/protocol.ts";
+import { Requests } from "../../src/ssh/sftp/requests.ts";
 import { encode, message } from "../../src/ssh/wire.ts";
 import { createSandbox } from "../support/platform.js";
 
@@ -115,4 +117,14 @@ export function useRig() {
     return { ...near, played };
   };
   return rig;
+}
+
+/** An SFTP session in which the test chooses every request. */
+export async function bareSftp(rig, account) {
+  const link = await (await rig.connect(rig.server({ account }))).subsystem("sftp");
+  const requests = new Requests(rig.platform.clock, link, 10_000);
+  await requests.start();
+  const send = (type, ...fields) => requests.send(type, fields);
+  const statusOf = (...request) => send(...request).then((reply) => reply.type === sftp.STATUS && reply.uint32());
+  return { send, statusOf, open: async (path, flags) => (await send(sftp.OPEN, path, flags, 0)).string() };
 }

@@ -28,7 +28,7 @@ function keyed(end, cipher, mac) {
 describe("SSH packets", () => {
   it("encode and decode every data type", () =>
     holds(
-      fc.property(fc.nat(), fc.boolean(), fc.bigInt(0n, 2n ** 600n), fc.string({ unit: "grapheme" }), (...values) => {
+      fc.property(fc.nat(), fc.boolean(), fc.bigInt(0n, 2n ** 600n), fc.string({ unit: "binary" }), (...values) => {
         const fields = new SshReader(encode(...values), "test");
         assert.deepEqual([fields.uint32(), fields.flag(), fields.mpint(), fields.text()], values);
         fields.finish();
@@ -223,9 +223,9 @@ describe("the SSH key exchange", () => {
       const shell = async ({ stdin, stdout }) => {
         for await (const chunk of readAll(stdin)) await stdout.write(chunk);
       };
-      const echoing = rig.server({ account: { shell }, rekeyAfterBytes: server, windowBytes: 20_000 });
-      const connected = await rig.connect(echoing, { rekeyAfterBytes: client, windowBytes: 20_000 });
-      const input = concatBytes(...Array.from({ length: 8 }, () => platform.random.bytes(50_000)));
+      const echoing = rig.server({ account: { shell }, rekeyAfterBytes: server, windowBytes: 4000 });
+      const connected = await rig.connect(echoing, { rekeyAfterBytes: client, windowBytes: 4000 });
+      const input = platform.random.bytes(60_000);
       const runs = await Promise.all([1, 2].map(() => connected.run("", { input })));
       for (const { stdout } of runs) assert.deepEqual(stdout, input);
       assert.ok(connected.info.exchanges > 10);

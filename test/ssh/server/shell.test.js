@@ -1,13 +1,13 @@
-import { collect, readAll } from "../../src/base/streams.ts";
-import { decodeUtf8, encodeUtf8 } from "../../src/base/text.ts";
-import { defer } from "../../src/base/wait.ts";
-import { builtInCommands, shellQuote } from "../../src/ssh/index.ts";
-import * as numbers from "../../src/ssh/numbers.ts";
-import { splitWords } from "../../src/ssh/server/shell/words.ts";
-import { message } from "../../src/ssh/wire.ts";
-import assert from "../support/assert.js";
-import { fc, holds } from "../support/property.js";
-import { get, namesAt, put, useRig } from "./support.js";
+import { collect, readAll } from "../../../src/base/streams.ts";
+import { decodeUtf8, encodeUtf8 } from "../../../src/base/text.ts";
+import { defer } from "../../../src/base/wait.ts";
+import { builtInCommands, shellQuote } from "../../../src/ssh/index.ts";
+import * as numbers from "../../../src/ssh/numbers.ts";
+import { splitWords } from "../../../src/ssh/server/shell/words.ts";
+import { message } from "../../../src/ssh/wire.ts";
+import assert from "../../support/assert.js";
+import { fc, holds } from "../../support/property.js";
+import { get, namesAt, put, useRig } from "../support.js";
 
 describe("the SSH server's shell", () => {
   const rig = useRig();

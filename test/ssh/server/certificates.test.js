@@ -1,17 +1,17 @@
-import { encodeBase64 } from "../../src/base/base64.ts";
-import { sha256 } from "../../src/crypto/hashes/hashes.ts";
-import { generateKey } from "../../src/crypto/index.ts";
-import { createUserList, modern } from "../../src/ssh/index.ts";
-import { encodeKeyBlob } from "../../src/ssh/keys/public-key.ts";
-import { createSignature } from "../../src/ssh/keys/signatures.ts";
-import { legacy } from "../../src/ssh/legacy/index.ts";
-import { USERAUTH_FAILURE, USERAUTH_SUCCESS } from "../../src/ssh/numbers.ts";
-import { encode, uint64 } from "../../src/ssh/wire.ts";
-import { answerOcsp, issueCredential, issueCrl } from "../../src/x509/index.ts";
-import { certIdOf, encodeOcspRequest } from "../../src/x509/revocation/ocsp-messages.ts";
-import assert from "../support/assert.js";
-import { platform } from "../support/platform.js";
-import { ED25519, useRig } from "./support.js";
+import { encodeBase64 } from "../../../src/base/base64.ts";
+import { sha256 } from "../../../src/crypto/hashes/hashes.ts";
+import { generateKey } from "../../../src/crypto/index.ts";
+import { createUserList, modern } from "../../../src/ssh/index.ts";
+import { encodeKeyBlob } from "../../../src/ssh/keys/public-key.ts";
+import { createSignature } from "../../../src/ssh/keys/signatures.ts";
+import { legacy } from "../../../src/ssh/legacy/index.ts";
+import { USERAUTH_FAILURE, USERAUTH_SUCCESS } from "../../../src/ssh/numbers.ts";
+import { encode, uint64 } from "../../../src/ssh/wire.ts";
+import { answerOcsp, issueCredential, issueCrl } from "../../../src/x509/index.ts";
+import { certIdOf, encodeOcspRequest } from "../../../src/x509/revocation/ocsp-messages.ts";
+import assert from "../../support/assert.js";
+import { platform } from "../../support/platform.js";
+import { ED25519, useRig } from "../support.js";
 
 const SSH_CLIENT = "1.3.6.1.5.5.7.3.21";
 

@@ -1,13 +1,13 @@
-import { LichenError } from "../../src/base/errors.ts";
-import { collect, readAll } from "../../src/base/streams.ts";
-import { decodeUtf8, encodeUtf8 } from "../../src/base/text.ts";
-import { defer } from "../../src/base/wait.ts";
-import { sleep } from "../../src/net/timers.ts";
-import { createMountedFileSystem, createRootedFileSystem, transfer, writeFile } from "../../src/files/index.ts";
-import { createDropBox, createSpooledFileSystem, openSftp } from "../../src/ssh/index.ts";
-import assert from "../support/assert.js";
-import { platform } from "../support/platform.js";
-import { get, namesAt, put, useRig } from "./support.js";
+import { LichenError } from "../../../src/base/errors.ts";
+import { collect, readAll } from "../../../src/base/streams.ts";
+import { decodeUtf8, encodeUtf8 } from "../../../src/base/text.ts";
+import { defer } from "../../../src/base/wait.ts";
+import { sleep } from "../../../src/net/timers.ts";
+import { createMountedFileSystem, createRootedFileSystem, transfer, writeFile } from "../../../src/files/index.ts";
+import { createDropBox, createSpooledFileSystem, openSftp } from "../../../src/ssh/index.ts";
+import assert from "../../support/assert.js";
+import { platform } from "../../support/platform.js";
+import { get, namesAt, put, useRig } from "../support.js";
 
 const PART = encodeUtf8("part");
 const textOf = async (content) => decodeUtf8(await collect(content, 1e6));

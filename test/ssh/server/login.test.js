@@ -1,18 +1,18 @@
-import { decodeLatin1 } from "../../src/base/text.ts";
-import { defer } from "../../src/base/wait.ts";
-import { sleep } from "../../src/net/timers.ts";
-import { generateKey } from "../../src/crypto/index.ts";
-import { rsa1024 } from "../../src/crypto/legacy/rsa1024.ts";
-import { createFolders } from "../../src/files/index.ts";
-import { createUserList, openSftp } from "../../src/ssh/index.ts";
-import { encodeKeyBlob } from "../../src/ssh/keys/public-key.ts";
-import { legacy } from "../../src/ssh/legacy/index.ts";
-import * as numbers from "../../src/ssh/numbers.ts";
-import { Guesses } from "../../src/ssh/server/guesses.ts";
-import { message } from "../../src/ssh/wire.ts";
-import assert from "../support/assert.js";
-import { platform } from "../support/platform.js";
-import { get, namesAt, PASSWORD, put, REMOTE, useRig } from "./support.js";
+import { decodeLatin1 } from "../../../src/base/text.ts";
+import { defer } from "../../../src/base/wait.ts";
+import { sleep } from "../../../src/net/timers.ts";
+import { generateKey } from "../../../src/crypto/index.ts";
+import { rsa1024 } from "../../../src/crypto/legacy/rsa1024.ts";
+import { createFolders } from "../../../src/files/index.ts";
+import { createUserList, openSftp } from "../../../src/ssh/index.ts";
+import { encodeKeyBlob } from "../../../src/ssh/keys/public-key.ts";
+import { legacy } from "../../../src/ssh/legacy/index.ts";
+import * as numbers from "../../../src/ssh/numbers.ts";
+import { Guesses } from "../../../src/ssh/server/guesses.ts";
+import { message } from "../../../src/ssh/wire.ts";
+import assert from "../../support/assert.js";
+import { platform } from "../../support/platform.js";
+import { get, namesAt, PASSWORD, put, REMOTE, useRig } from "../support.js";
 
 const { USERAUTH_SUCCESS: SUCCESS, USERAUTH_FAILURE: FAILURE } = numbers;
 const REFUSED = { code: "authentication-failed" };
@@ -276,8 +276,8 @@ describe("the SSH user list", () => {
       password: "x",
     });
     let work = 0;
-    const pbkdf2 = (...args) => ((work += args[3]), platform.nativeCrypto.pbkdf2(...args));
-    rig.platform.nativeCrypto = { ...platform.nativeCrypto, pbkdf2 };
+    const pbkdf2 = async (...args) => ((work += args[3]), platform.nativeCrypto?.pbkdf2(...args));
+    rig.platform.nativeCrypto = { createHasher() {}, ...platform.nativeCrypto, pbkdf2 };
     const seenBy = async (user) => {
       const client = await rig.bareClient(server);
       work = 0;
