@@ -75,7 +75,8 @@ async function readFields(nextLine: () => Promise<string>, unfold?: boolean): Pr
   const fields: Field[] = [];
   for (let line = await nextLine(); line; line = await nextLine()) {
     // RFC 9112 §5.2: a client joins folded lines, and a server may refuse them.
-    if (unfold && /^[ \t]/.test(line) && fields.length > 0) line = `${fields.pop()!.join(":")} ${trimBlanks(line)}`;
+    const folded = unfold && /^[ \t]/.test(line) && fields.pop();
+    if (folded) line = `${folded.join(":")} ${trimBlanks(line)}`;
     const name = line.slice(0, Math.max(line.indexOf(":"), 0));
     // The line may hold a secret, so it is not shown.
     if (!TOKEN.test(name) || NOT_TEXT.test(line)) throw violation(`header ${fields.length + 1} is malformed`);

@@ -35,7 +35,7 @@ export function normalizeUri(uri: string): string {
     const character = String.fromCharCode(parseInt(hex, 16));
     return /[\w.~-]/.test(character) ? character : escape.toUpperCase();
   });
-  const [whole, scheme = "", user, host, path = "", query = ""] = PARTS.exec(text)!;
+  const [whole = "", scheme = "", user, host, path = "", query = ""] = PARTS.exec(text) ?? [];
   if (host === undefined) return scheme.toLowerCase() + text.slice(scheme.length);
   const origin = `${scheme}://${host}`
     .toLowerCase()
@@ -67,7 +67,7 @@ function removeDotSegments(path: string): string {
 
 /** Reads an http or https URL, which may be relative to `base`. Any other scheme is `unsupported`. */
 export function parseUrl(text: string, base?: Url): Url {
-  const [, givenScheme, user, hostAndPort, givenPath = "", givenQuery] = PARTS.exec(text.trim())!;
+  const [, givenScheme, user, hostAndPort, givenPath = "", givenQuery] = PARTS.exec(text.trim()) ?? [];
   // A mistyped password can land in any part, so nothing before an "@" is shown.
   const shown = (): string => quote(text.slice(text.lastIndexOf("@") + 1));
   const invalid = (): LichenError =>
@@ -90,7 +90,7 @@ export function parseUrl(text: string, base?: Url): Url {
   let path = givenPath;
   let query = givenQuery;
   if (parent && path[0] !== "/") {
-    const [, , , , parentPath = "", parentQuery] = PARTS.exec(parent.href)!;
+    const [, , , , parentPath = "", parentQuery] = PARTS.exec(parent.href) ?? [];
     if (!path) query ??= parentQuery;
     path = path ? parentPath.slice(0, parentPath.lastIndexOf("/") + 1) + path : parentPath;
   }

@@ -83,7 +83,7 @@ export class HttpRelay {
         if (asksForWebSocket(head) && (await request.answered.promise)) return copy(client, server);
         // RFC 9112 §9.6. To end this direction now would look to many servers as if the client had given up.
         if (!keepsAlive(head)) return discardRest(client);
-        if (pending.length >= MAX_PIPELINED) await pending[0]!.answered.promise;
+        if (pending.length >= MAX_PIPELINED) await pending[0]?.answered.promise;
       }
     } finally {
       this.firstRequest.resolve();

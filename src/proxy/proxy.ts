@@ -11,7 +11,7 @@ import { createTlsServer } from "../tls/server.ts";
 import { createMemorySessionStore } from "../tls/session-stores.ts";
 import { type OpenEntrance, openEntrance } from "./entrances.ts";
 import type { ProxyEvents } from "./events.ts";
-import { type ProxyPlatform, type Route, Session } from "./session.ts";
+import { type ProxyPlatform, type Routes, Session } from "./session.ts";
 import { checkTunnel, describePlace, type Tunnel } from "./tunnel.ts";
 
 export interface ProxyOptions extends ProxyEvents {
@@ -35,12 +35,12 @@ export interface TlsProxy {
 }
 
 interface Door {
-  routes: readonly Route[];
+  routes: Routes;
   entrance?: OpenEntrance;
 }
 
-function routesByPlace(platform: ProxyPlatform, tunnels: readonly Tunnel[]): Map<string, Route[]> {
-  const byPlace = new Map<string, Route[]>();
+function routesByPlace(platform: ProxyPlatform, tunnels: readonly Tunnel[]): Map<string, Routes> {
+  const byPlace = new Map<string, Routes>();
   for (const [index, tunnel] of tunnels.entries()) {
     checkTunnel(tunnel, tunnels.slice(0, index));
     const misplaced = { ...MISPLACED_BESIDE_TLS, tls: `${MISPLACED_BESIDE_TLS.tls} clientCertificates` };
@@ -58,7 +58,8 @@ function routesByPlace(platform: ProxyPlatform, tunnels: readonly Tunnel[]): Map
       server: tunnel.in.tls && createTlsServer(platform, tunnel.in.tls),
       sessions: createMemorySessionStore(),
     };
-    byPlace.set(place, [...(byPlace.get(place) ?? []), route]);
+    const earlier = byPlace.get(place);
+    byPlace.set(place, earlier ? [...earlier, route] : [route]);
   }
   return byPlace;
 }
@@ -100,12 +101,12 @@ export async function startProxy(
     leave(0);
   }
 
-  async function open(place: string, routes: readonly Route[]): Promise<void> {
+  async function open(place: string, routes: Routes): Promise<void> {
     const door: Door = { routes };
-    door.entrance = await openEntrance(platform, routes[0]!.tunnel.in.at, {
+    door.entrance = await openEntrance(platform, routes[0].tunnel.in.at, {
       serve: (connection) => serve(place, door, connection),
       waitsForDevice: () =>
-        door.routes[0]!.tunnel.in.protocol !== "PLAIN" && door.routes[0]!.tunnel.in.protocol !== "SMTPE",
+        door.routes[0].tunnel.in.protocol !== "PLAIN" && door.routes[0].tunnel.in.protocol !== "SMTPE",
       onError: (message) => onMessage?.("error", message),
     });
     doors.set(place, door);
@@ -115,7 +116,7 @@ export async function startProxy(
   }
 
   /** Returns the failures. */
-  async function openMissing(wanted: ReadonlyMap<string, readonly Route[]>): Promise<unknown[]> {
+  async function openMissing(wanted: ReadonlyMap<string, Routes>): Promise<unknown[]> {
     const failures: unknown[] = [];
     for (const [place, routes] of wanted)
       if (!doors.has(place)) await open(place, routes).catch((error) => failures.push(error));
@@ -123,7 +124,7 @@ export async function startProxy(
   }
 
   async function closeOthers(wanted: ReadonlyMap<string, unknown>): Promise<void> {
-    for (const [place, { entrance }] of doors) if (!wanted.has(place) && doors.delete(place)) await entrance!.close();
+    for (const [place, { entrance }] of doors) if (!wanted.has(place) && doors.delete(place)) await entrance?.close();
   }
 
   async function apply(next: readonly Tunnel[]): Promise<void> {
@@ -149,12 +150,10 @@ export async function startProxy(
   await update(tunnels);
   return {
     get addresses() {
-      const listening = [...doors.values()].filter(({ entrance }) => entrance!.address);
-      return new Map(
-        listening.flatMap(({ routes, entrance }) =>
-          routes.map(({ tunnel }) => [tunnel.id, entrance!.address!] as const),
-        ),
-      );
+      const addresses = new Map<string, Address>();
+      for (const { routes, entrance } of doors.values())
+        for (const { tunnel } of routes) if (entrance?.address) addresses.set(tunnel.id, entrance.address);
+      return addresses;
     },
     finished: finished.promise,
     update,

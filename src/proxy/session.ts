@@ -31,6 +31,9 @@ export interface Route {
   readonly sessions: SessionStore;
 }
 
+/** Those that share a place to listen at. */
+export type Routes = readonly [Route, ...Route[]];
+
 export interface Surroundings extends ProxyEvents {
   readonly platform: ProxyPlatform;
   readonly idleTimeoutMs: number;
@@ -61,7 +64,7 @@ export class Session {
   }
 
   /** It never rejects, so one connection cannot take others down. */
-  async run(routes: readonly Route[]): Promise<void> {
+  async run(routes: Routes): Promise<void> {
     const { platform, idleTimeoutMs, onAccess, onMessage } = this.around;
     const started = platform.clock.monotonic();
     this.endWhenIdle(idleTimeoutMs, () => new LichenError("timeout", `Nothing passed for ${idleTimeoutMs / 1000} s.`));
@@ -114,7 +117,7 @@ export class Session {
     return withDeadline(platform.clock, { signal: this.canceller.signal, timeoutMs }, "in a handshake", work);
   }
 
-  private async chooseRoute(routes: readonly Route[]): Promise<Route> {
+  private async chooseRoute(routes: Routes): Promise<[Route, client: Side]> {
     const needsName = routes.length > 1 || !chooseByName(routes);
     const { serverName, transport } = needsName
       ? await this.inTime(() => peekServerName(this.incoming))
@@ -123,7 +126,7 @@ export class Session {
     if (!route) {
       // A server without certificates sends the right alert, and says what was wrong with the hello.
       const nobody = createTlsServer(this.around.platform, {
-        profile: routes[0]!.tunnel.in.tls?.profile,
+        profile: routes[0].tunnel.in.tls?.profile,
         credentials: async () => [],
       });
       await this.inTime((signal) => nobody.accept(transport, { signal }));
@@ -131,11 +134,11 @@ export class Session {
     }
     this.tunnel = route.tunnel;
     this.client = this.sideOf(transport, "path" in route.tunnel.in.at);
-    return route;
+    return [route, this.client];
   }
 
-  private async acceptTls({ server }: Route, client: Side): Promise<void> {
-    client.secure(await this.inTime((signal) => server!.accept(client.transport, { signal, timeoutMs: Infinity })));
+  private async acceptTls(server: TlsServer, client: Side): Promise<void> {
+    client.secure(await this.inTime((signal) => server.accept(client.transport, { signal, timeoutMs: Infinity })));
   }
 
   private async openTransport({ at }: Tunnel["out"], signal: CancelSignal): Promise<Connection> {
@@ -147,8 +150,9 @@ export class Session {
     return platform.serial.open(at.path, at);
   }
 
-  /** Returns the mail server's greeting, if one had to be read on the way. */
-  private async connectOut({ tunnel: { out }, sessions }: Route, signal: CancelSignal): Promise<Reply | undefined> {
+  /** It comes with the mail server's greeting, where either side speaks SMTP. */
+  private async connectOut({ tunnel, sessions }: Route, signal: CancelSignal): Promise<[Side, Reply?]> {
+    const { out } = tunnel;
     const transport = await this.openTransport(out, signal);
     const server = (this.server = this.sideOf(transport, "path" in out.at));
     // It opened only after the deadline.
@@ -160,7 +164,7 @@ export class Session {
         await connectTls(this.around.platform, transport, { sessions, ...out.tls, host, signal, timeoutMs: Infinity }),
       );
     }
-    return greeting;
+    return [server, greeting ?? (tunnel.in.protocol === "SMTPE" ? await readReply(server) : undefined)];
   }
 
   /** Tells the client in its own protocol, and reads on for a moment so that closing does not destroy the answer. */
@@ -173,28 +177,25 @@ export class Session {
     await withDeadline(this.around.platform.clock, { timeoutMs: LINGER_MS }, "closing", () => discardRest(client));
   }
 
-  private async serve(routes: readonly Route[]): Promise<void> {
-    const route = await this.chooseRoute(routes);
+  private async serve(routes: Routes): Promise<void> {
+    const [route, client] = await this.chooseRoute(routes);
     const { tunnel } = route;
-    const client = this.client!;
     const isStartTls = tunnel.in.protocol === "SMTPE";
-    if (route.server && !isStartTls) await this.acceptTls(route, client);
+    if (route.server && !isStartTls) await this.acceptTls(route.server, client);
 
-    let greeting: Reply | undefined;
-    try {
-      greeting = await this.inTime(
-        async (signal) => (await this.connectOut(route, signal)) ?? (isStartTls ? readReply(this.server!) : undefined),
-      );
-    } catch (error) {
-      await this.apologize(tunnel, client).catch(ignoreError);
-      throw error;
-    }
+    const [server, greeting] = await this.inTime((signal) => this.connectOut(route, signal)).catch(
+      async (error: unknown) => {
+        await this.apologize(tunnel, client).catch(ignoreError);
+        throw error;
+      },
+    );
     if (greeting) await sendReply(client, greeting);
     if (isStartTls) {
-      if (!(await this.inTime(() => awaitClientTls(client, greeting!)))) return client.end();
-      await this.acceptTls(route, client);
+      if (!greeting || !route.server || !(await this.inTime(() => awaitClientTls(client, greeting))))
+        return client.end();
+      await this.acceptTls(route.server, client);
     }
-    await this.relay(tunnel, client, this.server!);
+    await this.relay(tunnel, client, server);
   }
 
   private relay({ id, in: inward, out, http }: Tunnel, client: Side, server: Side): Promise<void> {

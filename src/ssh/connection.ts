@@ -82,7 +82,7 @@ export class Connection {
       for (;;) this.handle(await transport.receive());
     } catch (thrown) {
       const closing = transport.close(thrown);
-      const error = transport.failure!;
+      const error = transport.failure ?? (thrown as Error);
       this.keepAliveAlarm.clear();
       for (const channel of this.channels.values()) channel.fail(error);
       for (const waiting of [...this.opening.values(), ...this.replies]) waiting.reject(error);

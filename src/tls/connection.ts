@@ -29,9 +29,10 @@ interface Parts {
 async function abort({ clock, channel }: Parts, cause: unknown): Promise<unknown> {
   const { error, alert } = classifyFailure(cause);
   const { transport } = channel.records;
-  const sendAlert = (): Promise<void> => channel.sendAlert(alert!).then(() => transport.end());
-  if (alert)
+  if (alert) {
+    const sendAlert = (): Promise<void> => channel.sendAlert(alert).then(() => transport.end());
     await withDeadline(clock, { timeoutMs: ALERT_TIMEOUT_MS }, "sending an alert", sendAlert).catch(ignoreError);
+  }
   await transport.close();
   if (alert || (isLichenError(error) && error.details.peerAlert))
     await Promise.resolve().then(channel.onFatalAlert).catch(ignoreError);

@@ -17,7 +17,7 @@ import { modern } from "../modern.ts";
 import { EXT_INFO } from "../numbers.ts";
 import type { AuthenticExchange } from "../transport/exchanges.ts";
 import { FAREWELL_TIMEOUT_MS, type Role, Transport } from "../transport/transport.ts";
-import { message } from "../wire.ts";
+import { message, violation } from "../wire.ts";
 import { Guesses } from "./guesses.ts";
 import { type Admission, admit } from "./login.ts";
 import type { SshServer, SshServerEvent, SshServerOptions, SshServerPlatform } from "./options.ts";
@@ -36,7 +36,8 @@ function serverRole({ signatures, allow }: SshProfile, hostKeys: readonly Privat
     hostKeyAlgorithms,
     extensions: message(EXT_INFO, 1, "server-sig-algs", userKeys.names),
     async exchange(link, { keyExchange, hostKey: method }) {
-      const key = keyFor(method.keyType)!;
+      const key = keyFor(method.keyType);
+      if (!key) throw violation("chose a host key algorithm that was not offered");
       const exchanged = await keyExchange.asServer(link, {
         hostKey: encodeKeyBlob(key.publicKey),
         sign: (message) => createSignature(link.platform, key, { method, message, allow }),

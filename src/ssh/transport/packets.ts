@@ -94,7 +94,7 @@ export class PacketReader {
     this.isInLongPacket = false;
     const body = protection.open(sequence, head, rest);
     if (!body) return this.refuse(headSize + rest.length);
-    const padding = body[0]!;
+    const padding = body[0] ?? 0;
     if (padding < MIN_PADDING || padding > length - 2) throw violation("sent a packet with wrong padding");
     this.sequence = (sequence + 1) >>> 0;
     const payload = body.subarray(1, length - padding);
