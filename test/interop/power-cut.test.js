@@ -41,7 +41,7 @@ describe("a power cut during a cache update", function () {
   afterEach(() => pki.stop());
 
   for (const [target, source] of CASES) {
-    it(`leaves the right verdict for the next start, with ${source} on ${target}`, async () => {
+    it(`leaves the right verdict for the next start, with ${source} on ${target}${source === "crl" && target === "ce" ? "" : " @long"}`, async () => {
       await SOURCES[source]();
       const profile = { target, clockStart: later };
       const copy = () => {

@@ -108,6 +108,7 @@ describe("revocation against OpenSSL", function () {
         await other.startWeb();
         assert.deepEqual(await verifyBoth("ce", [], cwd), ["0 good crl", "1 revoked crl cached"]);
         await other.startResponder();
+        state = mkdtempSync(folder.file("state-"));
         assert.deepEqual(await verifyBoth("ce", [], cwd), ["0 good ocsp", "1 revoked ocsp"]);
       } finally {
         await other.stop();

@@ -40,7 +40,7 @@ describe("large archives", function () {
   const output = async (command) => (await peer(folder.path, shell(command))).stdout.trim();
   const last = Buffer.from("after");
 
-  it("a ZIP with a 5 GB entry, and another past it", async () => {
+  it("a ZIP with a 5 GB entry, and another past it @long", async () => {
     await writeSparse(folder.file("huge.zip"), async (sink) => {
       const writer = createZipWriter(platform, sink);
       await writer.add({ name: "huge", level: 0 }, zeros(HUGE));
@@ -109,7 +109,7 @@ describe("large archives", function () {
     assert.throws(() => encodeEnd(70_000, 0, 0, "", "never"), /needs ZIP64/);
   });
 
-  it("archives of 200 MB are made and extracted on ce", async () => {
+  it("archives of 200 MB are made and extracted on ce @long", async () => {
     mkdirSync(folder.file("in"));
     writeFileSync(folder.file("in/dump"), noise(1_000_000));
     truncateSync(folder.file("in/dump"), 200_000_000);

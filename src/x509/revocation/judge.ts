@@ -54,6 +54,7 @@ function mostTelling<T extends Evidence>(now: CheckTime, agreeing: readonly T[])
     (a, b) =>
       Number(isFinal(b)) - Number(isFinal(a)) ||
       (isFinal(a) ? dateOf(a) - dateOf(b) : 0) ||
+      (isFinal(a) ? Number(a.cached) - Number(b.cached) : 0) ||
       (a.revocation ? 0 : Number(isFromFuture(now, a)) - Number(isFromFuture(now, b))) ||
       (a.revocation ? 0 : Number(b.source === "ocsp") - Number(a.source === "ocsp")) ||
       b.thisUpdate - a.thisUpdate ||

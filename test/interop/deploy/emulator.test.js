@@ -72,7 +72,7 @@ for (const target of ["ce", "quickjs"]) {
       }
     });
 
-    it("starts the old version or the new after a power cut at each write of an update and of its trial", async () => {
+    it("starts the old version or the new after a power cut at each write of an update and of its trial @long", async () => {
       const image = await fleet.build(target, 3);
       const seen = [];
       for (const args of [["update", image], ["start"]]) {

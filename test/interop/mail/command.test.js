@@ -49,9 +49,10 @@ describe("lichen mail", function () {
   for (const [target, protocol, size] of [
     ["node", "pop3", 3e6],
     ["quickjs", "pop3", 1e5],
+    ["ce", "imap", 3e5],
     ["ce", "imap", 20e6],
   ]) {
-    it(`on ${target} sends ${size / 1e6} MB signed and encrypted, fetches it by ${protocol}, decrypts and verifies it`, async function () {
+    it(`on ${target} sends ${size / 1e6} MB signed and encrypted, fetches it by ${protocol}, decrypts and verifies it${size > 1e7 ? " @long" : ""}`, async function () {
       this.timeout(900_000);
       const content = randomBytes(size);
       writeFileSync(folder.file("data.bin"), content);

@@ -56,7 +56,7 @@ describe("lichen proxy under load", function () {
     assert.ok(offered > 0 && offered < 40 && growth < 40, `${offered} MB were taken, and memory grew by ${growth} MB`);
   });
 
-  it("is no larger after 50,000 short connections than after 10,000", async () => {
+  it("is no larger after 50,000 short connections than after 10,000 @long", async () => {
     const [out, plain] = [await echoServer(), await freePort()];
     const secure = `  - in: 0\n    out: ${out}\n    certificate: ec.pem\n    certificate-key-path: ec.key\n`;
     writeFileSync(

@@ -108,11 +108,18 @@ describe("TLS suites against other implementations", function () {
         ["TLSv1.3", "any"],
         ["TLSv1.2", "TLS_DHE_RSA_WITH_AES_128_GCM_SHA256"],
       ]) {
-        const { seen } = await pki.serving({ groups: [name] }, (port) =>
-          jdk.ask(`client ${port} ${protocol} ${suite}`),
-        );
-        const joined = await pki.ping(Number(await jdk.ask(`server ${protocol} ${suite} plain`)), { groups: [name] });
-        assert.deepEqual([seen[0].group, joined.group, await jdk.next()], [name, name, "done"]);
+        async function groupsAgreed() {
+          const { seen } = await pki.serving({ groups: [name] }, (port) =>
+            jdk.ask(`client ${port} ${protocol} ${suite}`),
+          );
+          const port = Number(await jdk.ask(`server ${protocol} ${suite} plain`));
+          const joined = await pki.ping(port, { groups: [name] }).catch((error) => error);
+          return [seen[0].group ?? seen[0].message, joined.group ?? joined.message, await jdk.next()];
+        }
+        // JDK 17 strips a secret's leading zero in TLS 1.3 too, against RFC 8446 §7.4.1, and so fails one handshake in 256.
+        const first = await groupsAgreed();
+        const mayRetry = protocol === "TLSv1.3" && first[0] + first[1] !== name + name;
+        assert.deepEqual(mayRetry ? await groupsAgreed() : first, [name, name, "done"]);
       }
     }
   });
