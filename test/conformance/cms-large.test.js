@@ -16,7 +16,7 @@ describe("100 MB of CMS content on ce", function () {
     assert.equal(status, 0, stdout + stderr);
   }
 
-  it("is signed, verified, encrypted and decrypted, and OpenSSL agrees", async () => {
+  it("is signed, verified, encrypted and decrypted, and OpenSSL agrees @long", async () => {
     const noise = createCipheriv("aes-128-ctr", Buffer.alloc(16), Buffer.alloc(16));
     writeFileSync(folder.file("big"), noise.update(Buffer.alloc(100_000_000)));
     await on("node", "cert issue --kind email --email till@example.org --key-type rsa2048 --out me.pem");
