@@ -1,89 +1,45 @@
 // Bundles a user's program against the library, as one ES module that a target can run.
 import { readFileSync, statSync } from "node:fs";
-import { isBuiltin } from "node:module";
-import { dirname, extname, join, resolve } from "node:path";
-import type { BuildFailure, Loader, Plugin } from "esbuild";
-import { ignoreError, LichenError } from "../src/base/errors.ts";
+import { dirname, resolve } from "node:path";
+import type { BuildFailure, BuildOptions, Metafile, Plugin } from "esbuild";
+import { LichenError } from "../src/base/errors.ts";
 import { quote } from "../src/base/text.ts";
-import { type Bundle, packageFolder } from "./program.ts";
-
-type Target = "node" | "quickjs" | "ce";
+import { type GlobalGroup, GLOBALS, globalsNamedIn, MARKS } from "./globals.ts";
+import * as imports from "./imports.ts";
+import { launcherOf } from "./launcher.ts";
+import type { Bundle } from "./program.ts";
+import { addRejectionHooks } from "./rejections.ts";
 
 /** qjs takes a file for a module only if it starts like one. */
 const BANNER = "export {}; // Bundled by Lichen.";
-
-const runtimeFile = (name: string): string => join(packageFolder(), "dist", "lib", "targets", name);
-
-/** Finds `lichen/...` in this package. Any target's entry means the one that runs, so one program serves all three. */
-function libraryPlugin(target: Target): Plugin {
-  const folder = packageFolder();
-  const { exports } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8")) as {
-    exports: Record<string, string>;
-  };
-  return {
-    name: "lichen",
-    setup(build) {
-      build.onResolve({ filter: /^lichen($|\/)/ }, ({ path }) => {
-        const file = exports[path.replace(/^lichen/, ".").replace(/^\.\/(node|quickjs|ce)$/, `./${target}`)];
-        if (file) return { path: join(folder, file) };
-        const names = Object.keys(exports).flatMap((name) =>
-          name.endsWith(".json") ? [] : name.replace(".", "lichen"),
-        );
-        return { errors: [{ text: `Lichen has no module "${path}". It has ${names.join(", ")}.` }] };
-      });
-    },
-  };
-}
-
-export const BUILT_IN_ROOTS = ["all", "server", "none"] as const;
-
-/** Empties the lists of built-in roots that a program does not want. */
-function rootsPlugin(wanted: (typeof BUILT_IN_ROOTS)[number]): Plugin {
-  const filter = wanted === "server" ? /[\\/]email-roots\.generated\.js$/ : /[\\/](email|server)-roots\.generated\.js$/;
-  return {
-    name: "built-in-roots",
-    setup(build) {
-      if (wanted !== "all") build.onLoad({ filter }, () => ({ contents: "export const ROOTS = {};" }));
-    },
-  };
-}
-
-/** Makes the async functions of the user's own files return promises that report a rejection which nobody handles. */
-const watchRejections: Plugin = {
-  name: "watch-rejections",
-  setup(build) {
-    build.onLoad({ filter: /\.(m?[jt]s)$/ }, async ({ path }) => {
-      if (path.includes("node_modules") || path.startsWith(join(packageFolder(), "dist"))) return undefined;
-      const source = readFileSync(path, "utf8");
-      if (!/\basync\b/.test(source)) return undefined;
-      const loader: Loader = extname(path).endsWith("ts") ? "ts" : "js";
-      const options = { loader, supported: { "async-await": false }, sourcefile: path, sourcemap: "inline" } as const;
-      // This fails for a file that awaits at its top level, which is then left as it is.
-      const lowered = await build.esbuild.transform(source, options).catch(ignoreError);
-      return (
-        lowered && {
-          contents: lowered.code.replace("return new Promise(", "return new __WatchedPromise("),
-          loader: "js",
-        }
-      );
-    });
-  },
-};
-
-const PRINT_ERROR = {
-  quickjs: 'import { err } from "std"; const printError = (text) => err.puts(text);',
-  ce: 'const printError = (text) => device.call("process.print", ["stderr", text]);',
-};
 
 /** Lets a bundle on Node hold CommonJS dependencies that load Node's own modules. */
 const NODE_BANNER =
   'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);';
 
+const LANGUAGE = {
+  format: "esm",
+  target: "es2020",
+  supported: { "top-level-await": true, "import-meta": true },
+  sourcemap: "external",
+  sourcesContent: false,
+  logLevel: "silent",
+} as const;
+
+/** Node prints the whole line at which an error is thrown. */
+const MINIFIED = { minify: true, lineLimit: 120 } as const;
+
 export interface BundleOptions {
-  readonly watchesRejections?: boolean;
-  readonly builtInRoots?: (typeof BUILT_IN_ROOTS)[number];
+  /** Leaves the engine as it is but for `console`, which is how the core is tested. */
+  readonly bare?: boolean;
+  readonly builtInRoots?: (typeof imports.BUILT_IN_ROOTS)[number];
   /** Minifies it. Started with LICHEN_SELF_TEST set, it is loaded, and runs `selfTest` in place of the program. */
   readonly forImage?: { readonly selfTest?: string };
+}
+
+export interface BuiltBundle extends Bundle {
+  /** The bytes of `code` that each source file accounts for, by its path from the working folder. */
+  readonly sizes: ReadonlyMap<string, number>;
 }
 
 function existingProgram(path: string): string {
@@ -91,65 +47,95 @@ function existingProgram(path: string): string {
   throw new LichenError("not-found", `There is no program ${quote(path)}.`, { details: { input: path } });
 }
 
-/**
- * The program is imported from a module that does not wait for it. QuickJS 2025-04-26 runs only one job between two
- * polls while its main module awaits, so any timer would stall the program.
- */
-function launcherOf(entry: string, target: Target, { forImage }: BundleOptions): string {
-  const load = (path: string): string => `import(${JSON.stringify(path)})`;
-  const test = forImage?.selfTest === undefined ? "Promise.resolve()" : load(existingProgram(forImage.selfTest));
-  const isTest = target === "node" ? "process.env.LICHEN_SELF_TEST" : 'platform.process.env("LICHEN_SELF_TEST")';
-  const start = forImage ? `${isTest} ? ${test} : ${load(entry)}` : load(entry);
-  if (target === "node") return `await (${start});`;
-  return `
-    import ${JSON.stringify(runtimeFile("start-up.js"))};
-    import { platform } from "lichen/${target}";
-    import { launch } from ${JSON.stringify(runtimeFile("launch.js"))};
-    ${PRINT_ERROR[target]}
-    export const finished = launch(platform, printError, () => ${start});`;
+async function link(
+  contents: string,
+  entry: string,
+  target: imports.Target,
+  { plugins, define, ...options }: BuildOptions & { plugins: Plugin[] },
+): Promise<Required<Bundle> & { metafile: Metafile }> {
+  const { build } = await import("esbuild");
+  const { outputFiles, metafile } = await build({
+    ...LANGUAGE,
+    ...options,
+    stdin: { contents, resolveDir: dirname(entry), sourcefile: "launcher" },
+    outfile: "app.js",
+    bundle: true,
+    write: false,
+    metafile: true,
+    mainFields: [...(target === "node" ? [] : ["browser"]), "module", "main"],
+    ...(target === "node"
+      ? { platform: "node", conditions: ["lichen-node"], external: ["serialport"], define, plugins }
+      : {
+          platform: "browser",
+          conditions: [`lichen-${target}`, "worker"],
+          define: { ...define, "process.env.NODE_ENV": '"production"' },
+          plugins: [...plugins, imports.nodeModulesPlugin(target)],
+        }),
+  });
+  const textOf = (suffix: string): string => outputFiles.find(({ path }) => path.endsWith(suffix))?.text ?? "";
+  return { code: textOf(".js"), sourceMap: textOf(".map"), metafile };
 }
 
-export async function bundleApp(path: string, target: Target, options: BundleOptions = {}): Promise<Bundle> {
-  const { watchesRejections = true, builtInRoots = "all", forImage } = options;
-  const { build } = await import("esbuild");
+/** Lichen's own code is left out of the search: it needs no global, though its libraries look for some. */
+async function findGlobals(entries: readonly [string, ...string[]], target: imports.Target): Promise<GlobalGroup[]> {
+  const contents = entries.map((path) => `import(${JSON.stringify(path)});`).join("");
+  const plugins = [imports.libraryPlugin(target, { external: true })];
+  if (target === "quickjs") plugins.push(imports.enginePlugin(false));
+  return globalsNamedIn((await link(contents, entries[0], target, { plugins, define: MARKS, sourcemap: false })).code);
+}
+
+async function minify({ code, sourceMap }: Required<Bundle>): Promise<Required<Bundle>> {
+  const { transform } = await import("esbuild");
+  const map = `//# sourceMappingURL=data:application/json;base64,${Buffer.from(sourceMap).toString("base64")}`;
+  const result = await transform(code + map, { ...LANGUAGE, ...MINIFIED, banner: BANNER });
+  return { code: result.code, sourceMap: result.map };
+}
+
+/** esbuild counts bytes before the hooks and the minifier, so each file gets its share of what came out. */
+function sizesOf({ outputs }: Metafile, code: string): Map<string, number> {
+  const inputs = Object.values(outputs).flatMap((output) => Object.entries(output.inputs));
+  const scale = Buffer.byteLength(code) / inputs.reduce((sum, [, { bytesInOutput }]) => sum + bytesInOutput, 0);
+  return new Map(inputs.map(([path, { bytesInOutput }]) => [path, Math.round(bytesInOutput * scale)]));
+}
+
+async function bundle(entry: string, target: imports.Target, options: BundleOptions): Promise<BuiltBundle> {
+  const { bare = false, builtInRoots = "all", forImage } = options;
+  const selfTest = forImage?.selfTest === undefined ? undefined : existingProgram(forImage.selfTest);
+  const globals = bare
+    ? GLOBALS.filter(({ file }) => file === "console")
+    : await findGlobals(selfTest ? [entry, selfTest] : [entry], target);
+  const launcher = launcherOf({ entry, target, globals, bare, selfTest: forImage && { path: selfTest } });
+  const plugins = [imports.libraryPlugin(target), imports.rootsPlugin(builtInRoots)];
+  if (target === "quickjs") plugins.push(imports.enginePlugin(!bare));
+
+  const hasHooks = target !== "node" && !bare;
+  const { metafile, ...linked } = await link(launcher, entry, target, {
+    plugins,
+    banner: { js: target === "node" ? `${BANNER}\n${NODE_BANNER}` : BANNER },
+    // The hooks go into code that has a statement on each line, where they move nothing to another.
+    ...(forImage && !hasHooks && MINIFIED),
+  });
+  const hooked = hasHooks ? { ...linked, code: addRejectionHooks(linked.code) } : linked;
+  const result = forImage && hasHooks ? await minify(hooked) : hooked;
+  return { ...result, sizes: sizesOf(metafile, result.code) };
+}
+
+export async function bundleApp(
+  path: string,
+  target: imports.Target,
+  options: BundleOptions = {},
+): Promise<BuiltBundle> {
   const entry = existingProgram(path);
-  if (!forImage && readFileSync(entry, "utf8").startsWith(BANNER)) return { code: readFileSync(entry, "utf8") };
-  const stdin = { contents: launcherOf(entry, target, options), resolveDir: dirname(entry), sourcefile: "launcher" };
+  const source = readFileSync(entry, "utf8");
+  if (!options.forImage && source.startsWith(BANNER))
+    return { code: source, sizes: new Map([[path, Buffer.byteLength(source)]]) };
   try {
-    const { outputFiles } = await build({
-      ...(target === "node" && !forImage ? { entryPoints: [entry] } : { stdin }),
-      platform: target === "node" ? "node" : "neutral",
-      external: { node: ["serialport"], quickjs: ["std", "os"], ce: [] }[target],
-      // Node prints the whole line at which an error is thrown.
-      ...(forImage && { minify: true, lineLimit: 120 }),
-      outfile: "app.js",
-      write: false,
-      bundle: true,
-      format: "esm",
-      target: "es2020",
-      supported: { "top-level-await": true, "import-meta": true },
-      mainFields: ["module", "main"],
-      conditions: [`lichen-${target}`],
-      banner: { js: target === "node" ? `${BANNER}\n${NODE_BANNER}` : BANNER },
-      sourcemap: "external",
-      sourcesContent: false,
-      logLevel: "silent",
-      plugins: [
-        libraryPlugin(target),
-        rootsPlugin(builtInRoots),
-        ...(target === "node" || !watchesRejections ? [] : [watchRejections]),
-      ],
-    });
-    const textOf = (suffix: string): string => outputFiles.find(({ path }) => path.endsWith(suffix))!.text;
-    return { code: textOf(".js"), sourceMap: textOf(".map") };
+    return await bundle(entry, target, options);
   } catch (cause) {
     const [first] = (cause as Partial<BuildFailure>).errors ?? [];
     if (!first) throw cause;
     const place = first.location ? `${first.location.file}:${first.location.line}: ` : "";
-    const missing = /^Could not resolve "(.*)"/.exec(first.text)?.[1];
-    const advice =
-      missing && isBuiltin(missing) ? `. On ${target} there are no Node modules: use "platform" and Lichen's own.` : "";
-    throw new LichenError("malformed", `Cannot bundle the program: ${place}${first.text}${advice}`, {
+    throw new LichenError("malformed", `Cannot bundle the program: ${place}${first.text}`, {
       cause,
       details: { input: path },
     });

@@ -10,6 +10,7 @@ import { hintFor } from "./hints.ts";
 import { type Profile, type ProfileChoice, resolveProfile } from "./profiles.ts";
 import { builtCommand, programOf } from "./program.ts";
 import { runSession, type Stats } from "./session.ts";
+import { runOnEachChange } from "./watch.ts";
 
 /** The guest sees no other variable. LICHEN_STATE names a folder of the host's. */
 const PASSED_VARIABLES = /^(LICHEN_(?!STATE$)\w+|(https?|no)_proxy)$/i;
@@ -59,24 +60,29 @@ export const command = defineCommand({
   },
   details:
     'PROFILE is quickjs, ce or a .json file. COMMAND is any device command, or "run APP [ARGUMENT...]".\n' +
+    '"run --watch APP" starts the program again whenever one of its files changes.\n' +
     "The working folder is mounted, and --state holds the device's own disk and registry.",
   example: "lichen emulate ce --stats verify chain.pem --host pay.example.org",
   async run({ platform, flags, operands: [name, ...words], state }) {
     const profile = await chooseProfile(platform, name!, flags.set);
     const isApp = words[0] === "run";
-    if (isApp && words.length < 2) throw usageError("APP is missing.");
-    const program = isApp ? programOf(await bundleApp(words[1]!, profile.target)) : builtCommand(profile.target);
+    const isWatching = isApp && words[1] === "--watch";
+    const [app, ...args] = isApp ? words.slice(isWatching ? 2 : 1) : [undefined, ...words];
+    if (isApp && app === undefined) throw usageError("APP is missing.");
     const env = (variable: string): string | undefined =>
       PASSED_VARIABLES.test(variable) ? platform.process.env(variable) : undefined;
     const stateFolder = state ?? join(platform.stateFolder, "emulator", profile.target);
-    const { status, stats } = await runSession(program, {
+    const machine = {
       profile,
-      console: { ...platform.process, args: words.slice(isApp ? 2 : 0), env },
+      console: { ...platform.process, args, env },
       workingFolder: resolve("."),
       stateFolder,
       mounts: Object.fromEntries(flags.mount.map((text) => splitPair("mount", text))),
       ports: Object.fromEntries(flags.port.map((text) => splitPair("port", text))),
-    });
+    };
+    if (isWatching && app !== undefined) return runOnEachChange(platform, app, machine);
+    const program = app === undefined ? builtCommand(profile.target) : programOf(await bundleApp(app, profile.target));
+    const { status, stats } = await runSession(program, machine);
     const [{ target }, hasMounts] = [profile, flags.mount.length > 0];
     const hint = !isApp && hintFor({ status, words, target, state, stateFolder, hasMounts });
     if (hint) await printMessage(platform, hint);

@@ -10,17 +10,14 @@ const NEED_A_FLASH = ["start", "status", "update", "confirm", "rollback"];
 const OWN_FLAGS = ["set", "stats", "mount"];
 
 const IN_PLACE_OF_GLOBALS: Readonly<Record<string, string>> = {
-  fetch: 'createHttpsClient from "lichen/tls"',
-  setTimeout: "platform.clock.setTimer",
-  setInterval: "platform.clock.setTimer",
-  TextDecoder: 'decodeUtf8 from "lichen"',
-  AbortController: 'createCanceller from "lichen"',
-  Buffer: "Uint8Array",
-  process: "platform.process",
-  crypto: 'platform.random, or "lichen/crypto"',
+  setImmediate: "setTimeout",
+  window: "globalThis",
+  XMLHttpRequest: "fetch",
+  localStorage: '"lichen/files"',
+  __dirname: "platform.stateFolder",
 };
 
-/** Adds to an uncaught error what to use in place of a global of Node's. */
+/** Adds to an uncaught error what to use in place of a global of Node's or a browser's. */
 export function explainMissingGlobal(text: string): string {
   const name = /^ReferenceError: '(\w+)' is not defined/.exec(text)?.[1];
   const other = Object.entries(IN_PLACE_OF_GLOBALS).find(([known]) => known === name)?.[1];

@@ -59,12 +59,15 @@ export function programOf({ code, sourceMap }: Bundle): Program {
       return code;
     },
     mapStack: (text) =>
-      text.replace(/[^\s(]*\/app\.m?js:(\d+)(?::(\d+))?/g, (place, line: string, column: string | undefined) => {
-        if (sourceMap === undefined) return place;
-        map ??= new SourceMap(JSON.parse(sourceMap) as SourceMap["payload"]);
-        const found = map.findEntry(Number(line) - 1, column ? Number(column) - 1 : Infinity);
-        if (!("originalSource" in found)) return place;
-        return `${found.originalSource}:${found.originalLine + 1}:${found.originalColumn + 1}`;
-      }),
+      text.replace(
+        /(?:[^\s(]*(?:Program Files[^\s(]*)?[/\\])?\bapp\.m?js:(\d+)(?::(\d+))?/g,
+        (place, line: string, column: string | undefined) => {
+          if (sourceMap === undefined) return place;
+          map ??= new SourceMap(JSON.parse(sourceMap) as SourceMap["payload"]);
+          const found = map.findEntry(Number(line) - 1, column ? Number(column) - 1 : Infinity);
+          if (!("originalSource" in found)) return place;
+          return `${found.originalSource}:${found.originalLine + 1}:${found.originalColumn + 1}`;
+        },
+      ),
   };
 }

@@ -7,6 +7,7 @@ import type { ProcessSignal, ScriptOptions, ScriptResult } from "../src/hal/proc
 import { sleep } from "../src/net/timers.ts";
 import { clock } from "../targets/node/clock.ts";
 import { systemCodeOf } from "../targets/node/errors.ts";
+import { STALLED } from "../targets/program/host.ts";
 import { createCeSystem } from "./ce-system.ts";
 import { childConsole } from "./child-console.ts";
 import { clockScript } from "./clock.ts";
@@ -35,7 +36,7 @@ export interface Stats {
 
 export interface GuestOutcome {
   readonly status: number;
-  /** `exit` is the program's own end. The others have status 1, and a message on standard error. */
+  /** `exit` is the program's own end. The others have a message on standard error, and status 1, or 13 for a stall. */
   readonly ending: "exit" | "uncaught-error" | "out-of-memory" | "power-cut";
   readonly stats: Stats;
 }
@@ -217,12 +218,7 @@ class Session implements Host {
       this.end(this.endingOf(error));
     }
     if (this.pending.size > this.background.size) return;
-    const stuck = {
-      status: 1,
-      ending: "uncaught-error",
-      message: "The program awaits what can never happen.",
-    } as const;
-    this.end(this.engine.isSuspended ? stuck : { status: 0, ending: "exit" });
+    this.end(this.engine.isSuspended ? { ...STALLED, ending: "uncaught-error" } : { status: 0, ending: "exit" });
   }
 
   private endingOf(error: unknown): Ending {

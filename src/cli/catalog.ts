@@ -24,6 +24,7 @@ const SUMMARIES = {
   status: "Show the versions that this device has.",
   confirm: "Keep the version that is on trial.",
   rollback: "Go back to the version before this one.",
+  repl: "Try JavaScript on this device, a line at a time.",
   start: "Start the version that is installed.",
 };
 

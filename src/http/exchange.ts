@@ -34,6 +34,8 @@ export interface ServerResponse {
   /** The default is 200, or 101 with `upgrade`. */
   readonly status?: number;
   readonly headers?: Readonly<Record<string, string | undefined>>;
+  /** Each is sent as a Set-Cookie header of its own. */
+  readonly cookies?: readonly string[];
   /** Text goes as UTF-8. A stream goes in chunks, unless `headers` has a Content-Length. */
   readonly body?: Content | string;
   /** Switches to a protocol that the request named. `run` then has the stream, with no timeout, until it settles. */
@@ -160,12 +162,14 @@ export class Exchange {
     upgrade,
     status = upgrade ? SWITCHING_PROTOCOLS : 200,
     headers = {},
+    cookies = [],
     body = NO_BYTES,
   }: ServerResponse): Start {
     const { method, version, fields: asked } = this.head;
     const fields: Field[] = [
       this.peer.date(),
       ...Object.entries(headers).flatMap(([name, value]): Field[] => (value === undefined ? [] : [[name, value]])),
+      ...cookies.map((cookie): Field => ["Set-Cookie", cookie]),
     ];
     const has = (name: string): boolean => valuesOf(fields, name).length > 0;
     if (has("transfer-encoding") || status < 200 !== !!upgrade) {

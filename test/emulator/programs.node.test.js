@@ -18,7 +18,7 @@ for (const target of ["quickjs", "ce"]) {
       writeFileSync(folder.file("own.ts"), source);
       const options = { cwd: folder.path, input: "in ", env: { LICHEN_A: "a", http_proxy: "p", OTHER: "o" } };
       const { status, stdout, stderr } = await lichen(target, ["--stats", "run", "own.ts", "-x", "é"], options);
-      assert.deepEqual([status, stdout], [7, `in ${target} -x,é a p undefined\n`]);
+      assert.deepEqual([status, stdout], [7, `in ${target} [ '-x', 'é' ] a p undefined\n`]);
       assert.match(stderr, /^warned\nlichen: peak heap \d+ bytes, 0 bytes written.* 0 bytes sent.* time \d+ ms\n$/);
     });
 

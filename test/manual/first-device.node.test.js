@@ -72,7 +72,7 @@ describe(`${WALK} on ce`, function () {
     "a mistyped --state": ["lichen emulate ce --state til status", 1, /flashed in "til".*--to emulator:til/],
     "the other profile": ["lichen emulate quickjs --state till start", 1, /use "lichen emulate ce"/],
     "a program without run": [`${TILL} till.ts`, 2, /put "run" before it/],
-    "a global of Node's": [runs("await fetch()"), 1, /QuickJS has no fetch. Use createHttpsClient/],
+    "a global of Node's": [runs("setImmediate(() => {})"), 1, /QuickJS has no setImmediate. Use setTimeout/],
     "a module of Node's": [runs('import "fs"'), 2, /"fs". On ce there are no Node modules/],
     "a module that Lichen lacks": [runs('import "lichen/gopher"'), 2, /It has lichen, .*lichen\/tls,/],
     "--set after the command": [`${TILL} start --set coldBoot=true`, 2, /--set goes before "start"/],

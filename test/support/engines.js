@@ -72,7 +72,7 @@ export async function startGuest(
   const discard = () => rmSync(folder, { recursive: true, force: true });
   const entry = source === undefined ? script : join(folder, script);
   if (source !== undefined) writeFileSync(entry, source);
-  const bundle = await bundleApp(entry, target, { watchesRejections: false }).catch((error) => {
+  const bundle = await bundleApp(entry, target, { bare: true }).catch((error) => {
     discard();
     throw error;
   });

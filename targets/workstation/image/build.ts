@@ -1,5 +1,6 @@
 import { basename } from "node:path";
-import { BUILT_IN_ROOTS, bundleApp } from "../../../emulator/bundle.ts";
+import { bundleApp } from "../../../emulator/bundle.ts";
+import { BUILT_IN_ROOTS } from "../../../emulator/imports.ts";
 import { collect } from "../../../src/base/streams.ts";
 import { encodeUtf8, quote } from "../../../src/base/text.ts";
 import { defineCommand, JSON_FLAG } from "../../../src/cli/command.ts";
@@ -27,6 +28,7 @@ import { encodeCertificates } from "../../../src/x509/issuing/certificate.ts";
 import { commandFiles, UPDATER_COMMANDS } from "../built.ts";
 import { readCrls, readWhole } from "../input.ts";
 import { imageAsJson } from "./inspect.ts";
+import { describeSizes } from "./sizes.ts";
 
 const FLAGS = {
   target: { value: "node|quickjs|ce", help: "What the device runs. An image of roots suits all three." },
@@ -46,6 +48,8 @@ const FLAGS = {
   commands: { value: "LIST", help: 'Include these lichen commands, and a new updater. With "update", just that.' },
   "self-test": { value: "FILE", help: "A module to run on the device before the switch. It fails by throwing." },
   "confirm-within": { value: "SECONDS", help: "Stop the new version and go back, unless it confirms in this time." },
+  "source-map": { value: "FILE", help: 'Save what "lichen image trace" needs. It does not go into the image.' },
+  sizes: { help: "List what takes the space in your program, on standard error." },
   ...JSON_FLAG,
 } as const satisfies Flags;
 
@@ -71,15 +75,18 @@ async function programFiles(
 ): Promise<Payload> {
   const isCommand = app === "lichen";
   const builtInRoots = parseChoice("built-in-roots", flags["built-in-roots"], BUILT_IN_ROOTS);
-  for (const flag of ["self-test", "built-in-roots"] as const)
+  for (const flag of ["self-test", "built-in-roots", "source-map"] as const)
     if (isCommand && flags[flag] !== undefined) throw usageError(`--${flag} is for a program of your own.`);
   if (target === "ce" && flags.engine !== undefined)
     throw usageError("On ce the engine is the host's, so there is no --engine.");
   const commands = flags.commands === undefined ? undefined : [...splitList(flags.commands), ...UPDATER_COMMANDS];
   const files = new Map(isCommand || commands ? commandFiles(target, commands) : []);
   if (!isCommand) {
-    const { code } = await bundleApp(app, target, { builtInRoots, forImage: { selfTest: flags["self-test"] } });
+    const forImage = { selfTest: flags["self-test"] };
+    const { code, sourceMap = "", sizes } = await bundleApp(app, target, { builtInRoots, forImage });
     files.set(names.programOf(target), encodeUtf8(code));
+    if (flags["source-map"] !== undefined) await writeOutput(platform, flags["source-map"], encodeUtf8(sourceMap));
+    if (flags.sizes) await platform.process.stderr.write(encodeUtf8(describeSizes(sizes)));
   }
   if (flags.engine !== undefined) files.set(names.ENGINE, await readWhole(platform, flags.engine));
   for (const path of flags.settings) {

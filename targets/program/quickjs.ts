@@ -1,0 +1,39 @@
+import { clock } from "../quickjs/clock.ts";
+import { std } from "../quickjs/engine.ts";
+import { exit } from "../quickjs/signals.ts";
+import { type Host, STALLED, throwToHost, traceOf } from "./host.ts";
+import { loop } from "./loop.ts";
+
+// The engine's own, before the program's takes its place.
+const { log } = console;
+const isEmulated = "device" in globalThis;
+
+function fail(status: number, message: string): never {
+  host.print("stderr", message);
+  return exit(status);
+}
+
+export const host: Host = {
+  ...clock,
+  print: (stream, line) => (stream === "stdout" ? log(line) : std.err.puts(`${line}\n`)),
+  env: (name) => std.getenv(name),
+  crash(error) {
+    if (isEmulated) throwToHost(error);
+    return fail(1, error instanceof Error ? `${String(error)}\n${traceOf(error)}` : `Uncaught ${describe(error)}`);
+  },
+  requireSettling(main) {
+    if (isEmulated) return;
+    loop.onError = host.crash;
+    loop.onDry = () => fail(STALLED.status, STALLED.message);
+    void main.then(() => (loop.onDry = undefined));
+  },
+};
+
+/** Whatever was thrown, saying so must not throw in turn: qjs would go on, and end with 0. */
+function describe(value: unknown): string {
+  try {
+    return JSON.stringify(value) ?? String(value);
+  } catch {
+    return typeof value;
+  }
+}
