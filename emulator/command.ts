@@ -67,7 +67,8 @@ export const command = defineCommand({
     const profile = await chooseProfile(platform, name!, flags.set);
     const isApp = words[0] === "run";
     const isWatching = isApp && words[1] === "--watch";
-    const [app, ...args] = isApp ? words.slice(isWatching ? 2 : 1) : [undefined, ...words];
+    const app = isApp ? words[isWatching ? 2 : 1] : undefined;
+    const args = words.slice(isWatching ? 3 : isApp ? 2 : 0);
     if (isApp && app === undefined) throw usageError("APP is missing.");
     const env = (variable: string): string | undefined =>
       PASSED_VARIABLES.test(variable) ? platform.process.env(variable) : undefined;

@@ -83,12 +83,16 @@ export function globalsNamedIn(code: string): GlobalGroup[] {
     // `crypto.subtle` is most of the cost of `crypto`.
     if (nameOf(key) === "subtle") named.add("SubtleCrypto");
   };
+  const notePattern = (owner: AnyNode | null | undefined, pattern: AnyNode): void => {
+    if (pattern.type !== "ObjectPattern") return;
+    for (const property of pattern.properties) if (property.type === "Property") note(owner, property.key);
+  };
   const visit = (node: AnyNode): void => {
     if (node.type === "Identifier" && node.name.startsWith(MARK)) named.add(nameOf(node));
     else if (node.type === "MemberExpression") note(node.object, node.property);
     else if (node.type === "BinaryExpression" && node.operator === "in") note(node.right, node.left);
-    else if (node.type === "VariableDeclarator" && node.id.type === "ObjectPattern")
-      for (const property of node.id.properties) if (property.type === "Property") note(node.init, property.key);
+    else if (node.type === "VariableDeclarator") notePattern(node.init, node.id);
+    else if (node.type === "AssignmentExpression") notePattern(node.right, node.left);
     forEachChild(node, visit);
   };
   visit(parseModule(code));

@@ -6,22 +6,29 @@ import { DOMException } from "./dom-exception.ts";
 import { type Callback, Event, EventTarget, hasListeners, type ListenerOptions } from "./events.ts";
 import { hideFields } from "./idl.ts";
 
+interface Outcome {
+  readonly reason: unknown;
+  /** Lower for what came first, where that is known. */
+  readonly turn?: number;
+}
+
 /** What aborts a signal without a controller: a deadline, or other signals. */
 interface Cause {
   /** The reason, if it has come about. */
-  poll(): { readonly reason: unknown } | undefined;
+  poll(): Outcome | undefined;
   /** Returns what stops listening. */
   listen(notify: () => void): () => void;
 }
 
 const OWN = /* @__PURE__ */ Symbol();
+let lastTurn = 0;
 
 /**
  * A cause is listened to only while the signal has listeners, and is otherwise polled. So a deadline that nobody awaits
  * does not keep the program running, and a signal that lasts for years does not hold all that were derived from it.
  */
 export class AbortSignal extends EventTarget {
-  private outcome: { readonly reason: unknown } | undefined = undefined;
+  private outcome: Outcome | undefined = undefined;
   private handler: ((event: Event) => unknown) | null = null;
   private stopListening: (() => void) | undefined = undefined;
   private readonly cause: Cause | undefined;
@@ -40,8 +47,12 @@ export class AbortSignal extends EventTarget {
 
   static any(signals: Iterable<CancelSignal>): AbortSignal {
     const sources = [...signals];
+    const early = sources.find(({ aborted }) => aborted);
+    if (early) return AbortSignal.abort(early.reason);
+    const outcomeOf = (source: CancelSignal): Outcome[] =>
+      source.aborted ? [(source as AbortSignal).outcome ?? { reason: source.reason }] : [];
     return new AbortSignal(OWN, {
-      poll: () => sources.flatMap(({ aborted, reason }) => (aborted ? { reason } : []))[0],
+      poll: () => sources.flatMap(outcomeOf).sort((a, b) => (a.turn ?? lastTurn) - (b.turn ?? lastTurn))[0],
       listen(notify) {
         for (const source of sources) source.addEventListener("abort", notify);
         return () => sources.forEach((source) => source.removeEventListener("abort", notify));
@@ -87,7 +98,7 @@ export class AbortSignal extends EventTarget {
   /** @internal */
   trigger(reason: unknown = new DOMException("This operation was aborted", "AbortError")): this {
     if (this.outcome) return this;
-    this.outcome = { reason };
+    this.outcome = { reason, turn: ++lastTurn };
     this.stopListening?.();
     this.dispatchEvent(new Event("abort"));
     return this;

@@ -20,6 +20,14 @@ function valueOf(given: unknown): string {
   return value;
 }
 
+const isList = (init: object): init is Iterable<readonly string[]> => Reflect.get(init, Symbol.iterator) !== undefined;
+
+/** Web IDL §3.2.23, under which a symbol is an error and not passed over. */
+function* entriesOf(record: object): Generator<string[], void> {
+  for (const key of Reflect.ownKeys(record))
+    if (Reflect.getOwnPropertyDescriptor(record, key)?.enumerable) yield [byteTextOf(key), Reflect.get(record, key) as string];
+}
+
 export class Headers extends Pairs<string> {
   private readonly fields = new Map<string, string[]>();
   private sorted: [string, string][] | undefined = undefined;
@@ -30,7 +38,7 @@ export class Headers extends Pairs<string> {
     super();
     hideFields(this);
     if (!isObject(init)) throw new TypeError("Headers are made of an object, or a list of pairs.");
-    for (const pair of Symbol.iterator in init ? init : Object.entries(init)) {
+    for (const pair of isList(init) ? init : entriesOf(init)) {
       const items = isObject(pair) ? [...pair] : [];
       if (items.length !== 2) throw new TypeError("Each header must be a name and a value.");
       this.append(...(items as [string, string]));

@@ -47,8 +47,11 @@ function methodOf(given: unknown = "GET"): string {
   return /^(DELETE|GET|HEAD|OPTIONS|POST|PUT)$/i.test(method) ? method.toUpperCase() : method;
 }
 
+/** A device has no page. A program that wants relative URLs sets `globalThis.location`. */
+const parse = (url: unknown): URL => new URL(textOf(url), (globalThis as { location?: URL }).location?.href);
+
 function addressOf(given: unknown): string {
-  const { href, username, password } = new URL(textOf(given));
+  const { href, username, password } = parse(given);
   if (username || password) throw new TypeError("A request's URL cannot hold credentials. Use a header.");
   return href;
 }
@@ -143,7 +146,7 @@ export class Response extends Body {
   }
 
   static redirect(url: string | { readonly href: string }, status = 302): Response {
-    const location = new URL(textOf(url)).href;
+    const location = parse(url).href;
     if (!REDIRECT_STATUSES.includes(status)) throw new RangeError(`${status} is not the status of a redirect.`);
     return sealed(new Response(null, { status, headers: { location } }), {});
   }

@@ -8,7 +8,7 @@ import { loop } from "./loop.ts";
 const { log } = console;
 const isEmulated = "device" in globalThis;
 
-function fail(status: number, message: string): never {
+function endWith(status: number, message: string): never {
   host.print("stderr", message);
   return exit(status);
 }
@@ -19,12 +19,12 @@ export const host: Host = {
   env: (name) => std.getenv(name),
   crash(error) {
     if (isEmulated) throwToHost(error);
-    return fail(1, error instanceof Error ? `${String(error)}\n${traceOf(error)}` : `Uncaught ${describe(error)}`);
+    return endWith(1, error instanceof Error ? `${String(error)}\n${traceOf(error)}` : `Uncaught ${describe(error)}`);
   },
   requireSettling(main) {
     if (isEmulated) return;
     loop.onError = host.crash;
-    loop.onDry = () => fail(STALLED.status, STALLED.message);
+    loop.onDry = () => endWith(STALLED.status, STALLED.message);
     void main.then(() => (loop.onDry = undefined));
   },
 };

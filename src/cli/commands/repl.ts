@@ -1,3 +1,4 @@
+import { ignoreError } from "../../base/errors.ts";
 import { StreamReader } from "../../base/stream-reader.ts";
 import { decodeUtf8Lossy, encodeUtf8 } from "../../base/text.ts";
 import { print } from "../../settings/io.ts";
@@ -46,7 +47,8 @@ export const command = defineCommand({
   async run({ platform }) {
     const { stdio, stderr } = platform.process;
     const isTyped = platform.process.isTerminal("stdin");
-    const log = (...values: unknown[]): void => void print(platform, format(...values));
+    let printing = Promise.resolve();
+    const log = (...values: unknown[]): void => void (printing = print(platform, format(...values)).catch(ignoreError));
     Object.assign(globalThis, { platform }, platform.name !== "node" && { console: { log, warn: log, error: log } });
     const lines = new StreamReader(stdio, "The line");
     let [entry, hasFailed] = ["", false];
@@ -63,6 +65,7 @@ export const command = defineCommand({
         hasFailed = true;
         await stderr.write(encodeUtf8(`Uncaught ${error instanceof Error ? String(error) : inspect(error)}\n`));
       }
+      await printing;
       entry = "";
       if (!line) break;
     }

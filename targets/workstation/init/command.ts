@@ -39,7 +39,7 @@ export const command = defineCommand({
       await writeFile(platform.files, join(folder, path), encodeUtf8(text));
     };
     for (const [path, text] of Object.entries(files)) await write(path, text);
-    const root = await issueCredential(platform, { kind: "root", subject: "CN=Development root" });
+    const root = await issueCredential(platform, { kind: "ca", subject: "CN=Development root" });
     const signer = await issueCredential(platform, { kind: "code", subject: "CN=Development signer", issuer: root });
     for (const [owner, { chain, key }] of Object.entries({ root, signer })) {
       await write(`keys/${owner}.pem`, encodeCertificates(chain));
