@@ -7,8 +7,8 @@ export interface GlobalGroup {
   readonly names: readonly string[];
   /** A file of src/web. It exports the names, or else `factory`. */
   readonly file: string;
-  /** Takes the `host` or the `platform`, and makes an object that has the names. */
-  readonly factory?: readonly [name: string, argument: "host" | "platform"];
+  /** Takes `args`, which the launcher has by those names, and makes an object that has the names. */
+  readonly factory?: readonly [name: string, args: "host" | "platform" | "platform, host"];
 }
 
 const group = (file: string, names: string, ...factory: [] | NonNullable<GlobalGroup["factory"]>): GlobalGroup => ({
@@ -51,7 +51,7 @@ export const GLOBALS: readonly GlobalGroup[] = [
   group("fetch", "fetch", "fetchGlobals", "platform"),
   group("crypto/random", "crypto", "cryptoGlobals", "platform"),
   group("crypto/subtle", "CryptoKey SubtleCrypto", "subtleGlobals", "platform"),
-  group("node/process", "process", "processGlobals", "platform"),
+  group("node/process", "process", "processGlobals", "platform, host"),
   group("node/buffer", "Buffer"),
 ];
 

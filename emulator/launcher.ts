@@ -34,7 +34,7 @@ function definitionOf({ names, file, factory }: GlobalGroup, index: number, targ
 export function launcherOf({ entry, target, globals, bare, selfTest }: Launch): string {
   const wanted = target === "node" ? globals.filter(mayBeMissingOnNode) : globals;
   const needsPlatform = wanted.some(
-    ({ factory, file }) => factory?.[1] === "platform" && !(target === "node" && file.startsWith("crypto/")),
+    ({ factory, file }) => factory?.[1].includes("platform") && !(target === "node" && file.startsWith("crypto/")),
   );
   const definitions = `
     ${needsPlatform ? `import { platform } from "lichen/${target}";` : ""}

@@ -60,7 +60,7 @@ export function programOf({ code, sourceMap }: Bundle): Program {
     },
     mapStack: (text) =>
       text.replace(
-        /(?:[^\s(]*(?:Program Files[^\s(]*)?[/\\])?\bapp\.m?js:(\d+)(?::(\d+))?/g,
+        /(?:(?:[/\\]Program )?[^\s(]{0,260}[/\\])?\bapp\.m?js:(\d+)(?::(\d+))?/g,
         (place, line: string, column: string | undefined) => {
           if (sourceMap === undefined) return place;
           map ??= new SourceMap(JSON.parse(sourceMap) as SourceMap["payload"]);

@@ -70,6 +70,7 @@ class Session implements Host {
   private printing: Promise<unknown> = Promise.resolve();
   private engine!: Engine;
   private deadline = Infinity;
+  private exitStatus = 0;
   private hasEnded = false;
 
   constructor(program: Program, options: MachineOptions, parent?: Machine) {
@@ -182,7 +183,7 @@ class Session implements Host {
       cancel: (_, id: number) => this.forget(id)?.abort(),
       "process.print": (_, stream: "stdout" | "stderr", text: string) => {
         const writing = (stream === "stdout" ? console.stdio : console.stderr)
-          .write(encodeUtf8(text))
+          .write(encodeUtf8(stream === "stdout" ? text : this.program.mapStack(text)))
           .catch(ignoreError);
         this.printing = this.printing.then(() => writing);
       },
@@ -191,6 +192,7 @@ class Session implements Host {
       "process.args": () => console.args,
       "process.env": (_, name: string) => console.env(name),
       [BACKGROUND_CALL]: ({ signal }, name: ProcessSignal) => nextSignal(name, signal),
+      "process.setExitStatus": (_, status: number) => void (this.exitStatus = status & 0xff),
       "process.exit": (_, status: number) => {
         this.end({ status: status & 0xff, ending: "exit" });
         throw new Error("The device is off.");
@@ -218,7 +220,9 @@ class Session implements Host {
       this.end(this.endingOf(error));
     }
     if (this.pending.size > this.background.size) return;
-    this.end(this.engine.isSuspended ? { ...STALLED, ending: "uncaught-error" } : { status: 0, ending: "exit" });
+    this.end(
+      this.engine.isSuspended ? { ...STALLED, ending: "uncaught-error" } : { status: this.exitStatus, ending: "exit" },
+    );
   }
 
   private endingOf(error: unknown): Ending {

@@ -7,7 +7,7 @@ import { Blob } from "./blob.ts";
 import { TextDecoder } from "./encoding.ts";
 import { FormData } from "./form-data.ts";
 import { Headers, type HeadersInit } from "./headers.ts";
-import { bufferOf, type BufferSource, bytesOf, isBufferSource, tagOf, textOf } from "./idl.ts";
+import { bufferOf, type BufferSource, bytesOf, fixFields, isBufferSource, tagOf, textOf } from "./idl.ts";
 import { decodeMultipart, encodeMultipart, parametersOf } from "./multipart.ts";
 import { type ByteStream, chunksFrom, slicesOf, streamOf } from "./streams.ts";
 import { URLSearchParams } from "./url.ts";
@@ -61,12 +61,12 @@ const isDisturbed = (stream: ByteStream): boolean => Reflect.get(stream, "_distu
 const isUnusable = (stream: ByteStream): boolean => stream.locked || isDisturbed(stream);
 
 export abstract class Body {
-  readonly headers: Headers;
+  declare readonly headers: Headers;
   private payload: Payload | null = null;
   private isTaken = false;
 
   constructor(body: unknown, headers: HeadersInit | undefined) {
-    this.headers = new Headers(headers);
+    fixFields<Body>(this, { headers: new Headers(headers) });
     if (body === undefined || body === null) return;
     const [payload, type] = extract(body);
     this.payload = payload;

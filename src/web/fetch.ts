@@ -22,9 +22,8 @@ export interface FetchOptions extends HttpsClientOptions {
   readonly timeoutMs?: number;
 }
 
-/** The type that the program's own declarations give `fetch`, or else Lichen's. */
-export type Fetch = typeof globalThis extends { fetch: infer Declared } ? Declared : OwnFetch;
-type OwnFetch = (...args: ConstructorParameters<typeof Request>) => Promise<Response>;
+/** The type that the program's own declarations give `fetch`: Node's, or the DOM's. */
+export type Fetch = typeof globalThis extends { fetch: infer Declared } ? Declared : unknown;
 
 /** A kept connection keeps the program running, so it is kept only for a request that follows soon. */
 const KEEP_MS = 250;
@@ -133,8 +132,8 @@ export function createFetch(platform: Platform, { timeoutMs, ...options }: Fetch
     }
   }
 
-  const fetch: OwnFetch = async (input, init) => {
-    const request = new Request(input, init);
+  const fetch = async (...args: ConstructorParameters<typeof Request>): Promise<Response> => {
+    const request = new Request(...args);
     return send(request).catch((cause: unknown) => {
       throw failureOf(request, "fetch failed", cause);
     });

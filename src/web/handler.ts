@@ -7,9 +7,9 @@ import { fieldsOf, headersOf } from "./headers.ts";
 import { Request, Response } from "./messages.ts";
 import { chunksFrom, streamOf } from "./streams.ts";
 
-/** The types that the program's own declarations give them, or else Lichen's. */
-export type WebRequest = typeof globalThis extends { Request: { prototype: infer Declared } } ? Declared : Request;
-export type WebResponse = typeof globalThis extends { Response: { prototype: infer Declared } } ? Declared : Response;
+/** The types that the program's own declarations give them: Node's, or the DOM's. */
+export type WebRequest = typeof globalThis extends { Request: { prototype: infer Declared } } ? Declared : unknown;
+export type WebResponse = typeof globalThis extends { Response: { prototype: infer Declared } } ? Declared : unknown;
 
 /** `served` has what a `Request` cannot: the client's address, and under TLS its certificate. */
 export type WebHandler<Stream extends Duplex = Duplex> = (

@@ -25,7 +25,8 @@ const isList = (init: object): init is Iterable<readonly string[]> => Reflect.ge
 /** Web IDL §3.2.23, under which a symbol is an error and not passed over. */
 function* entriesOf(record: object): Generator<string[], void> {
   for (const key of Reflect.ownKeys(record))
-    if (Reflect.getOwnPropertyDescriptor(record, key)?.enumerable) yield [byteTextOf(key), Reflect.get(record, key) as string];
+    if (Reflect.getOwnPropertyDescriptor(record, key)?.enumerable)
+      yield [byteTextOf(key), Reflect.get(record, key) as string];
 }
 
 export class Headers extends Pairs<string> {

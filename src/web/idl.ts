@@ -52,3 +52,11 @@ export function requireArguments(given: readonly unknown[], count: number): void
 export function hideFields(object: object): void {
   for (const key of Object.keys(object)) Object.defineProperty(object, key, { enumerable: false });
 }
+
+/** Gives an object attributes that can only be read. */
+export function fixFields<T extends object>(object: T, fields: Partial<T>): void {
+  for (const [key, value] of Object.entries(fields)) Object.defineProperty(object, key, { value });
+}
+
+/** The method that gives what the console shows in an object's place. */
+export const SHOWN_AS = /* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom");

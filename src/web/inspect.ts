@@ -49,7 +49,8 @@ function labelOf(value: object, name: string): string {
   }
   if (value instanceof Error) return value.stack ? `${String(value)}\n${value.stack.trimEnd()}` : `[${String(value)}]`;
   if (value instanceof Date) return value.toJSON() ?? "Invalid Date";
-  return value instanceof RegExp ? String(value) : "";
+  const isText = value instanceof RegExp || /^URL/.test(String(Reflect.get(value, Symbol.toStringTag)));
+  return isText ? (value as RegExp).toString() : "";
 }
 
 export function inspect(root: unknown, { depth = 2 }: { readonly depth?: number | null } = {}): string {
@@ -116,8 +117,8 @@ export function inspect(root: unknown, { depth = 2 }: { readonly depth?: number 
     if (typeof value === "string") return quoted(value);
     if (typeof value === "bigint") return `${value}n`;
     if (Object(value) !== value) return Object.is(value, -0) ? "-0" : String(value);
-    const object = value as Record<symbol, (() => unknown) | undefined>;
-    const custom = object[Symbol.for("nodejs.util.inspect.custom")]?.() ?? object;
+    const object = value as Record<symbol, ((...args: unknown[]) => unknown) | undefined>;
+    const custom = object[Symbol.for("nodejs.util.inspect.custom")]?.(depth, { stylize: String }, inspect) ?? object;
     if (custom !== object) return typeof custom === "string" ? custom : show(custom, indent);
     if (!path.includes(object)) return showObject(object, indent);
     return `[Circular *${circular.indexOf(object) + 1 || circular.push(object)}]`;

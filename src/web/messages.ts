@@ -5,7 +5,7 @@ import { AbortSignal } from "./abort.ts";
 import { Blob } from "./blob.ts";
 import { Body, type BodyInit } from "./body.ts";
 import { type HeadersInit, TOKEN } from "./headers.ts";
-import { byteTextOf, dictionaryOf, hideFields, tagOf, textOf } from "./idl.ts";
+import { byteTextOf, dictionaryOf, fixFields, hideFields, SHOWN_AS, tagOf, textOf } from "./idl.ts";
 import { URL } from "./url.ts";
 
 /** The values of each, with the default first. */
@@ -57,19 +57,19 @@ function addressOf(given: unknown): string {
 }
 
 export class Request extends Body {
-  readonly url: string;
-  readonly method: string;
-  readonly signal: AbortSignal;
-  readonly redirect: "follow" | "error" | "manual";
-  readonly integrity: string;
-  readonly cache: string;
-  readonly credentials: string;
-  readonly mode: string;
-  readonly keepalive: boolean;
-  readonly referrer: string;
-  readonly referrerPolicy: string;
-  readonly destination: string = "";
-  readonly duplex = "half";
+  declare readonly url: string;
+  declare readonly method: string;
+  declare readonly signal: AbortSignal;
+  declare readonly redirect: "follow" | "error" | "manual";
+  declare readonly integrity: string;
+  declare readonly cache: string;
+  declare readonly credentials: string;
+  declare readonly mode: string;
+  declare readonly keepalive: boolean;
+  declare readonly referrer: string;
+  declare readonly referrerPolicy: string;
+  declare readonly destination: string;
+  declare readonly duplex: "half";
 
   constructor(input: string | { readonly href: string } | { readonly url: string }, options?: RequestInit) {
     const init = dictionaryOf(options);
@@ -87,17 +87,19 @@ export class Request extends Body {
       throw new TypeError('A body that is a stream needs duplex: "half".');
 
     super(inherits ? (own ? own.takeContent() : base?.body) : init.body, setting("headers"));
-    [this.url, this.method] = [url, method];
     const signal = setting("signal");
-    this.signal = AbortSignal.any(signal ? [signal] : []);
-    this.redirect = choose("redirect", setting("redirect"));
-    this.cache = choose("cache", setting("cache"));
-    this.credentials = choose("credentials", setting("credentials"));
-    this.mode = choose("mode", setting("mode"));
-    this.integrity = textOf(setting("integrity") ?? "");
-    this.keepalive = !!setting("keepalive");
-    this.referrer = textOf(setting("referrer") ?? "about:client");
-    this.referrerPolicy = textOf(setting("referrerPolicy") ?? "");
+    fixFields<Request>(this, {
+      ...{ url, method, destination: "", duplex: "half" },
+      signal: AbortSignal.any(signal ? [signal] : []),
+      redirect: choose("redirect", setting("redirect")),
+      cache: choose("cache", setting("cache")),
+      credentials: choose("credentials", setting("credentials")),
+      mode: choose("mode", setting("mode")),
+      integrity: textOf(setting("integrity") ?? ""),
+      keepalive: !!setting("keepalive"),
+      referrer: textOf(setting("referrer") ?? "about:client"),
+      referrerPolicy: textOf(setting("referrerPolicy") ?? ""),
+    });
     hideFields(this);
   }
 
@@ -105,6 +107,10 @@ export class Request extends Body {
     const copy = new Request(this.url, Object.create(this, { body: { value: null } }) as RequestInit);
     this.shareWith(copy);
     return copy;
+  }
+
+  [SHOWN_AS](): unknown {
+    return { method: this.method, url: this.url, headers: this.headers };
   }
 
   get [Symbol.toStringTag](): string {
@@ -165,6 +171,10 @@ export class Response extends Body {
     copy.headers.isImmutable = headers.isImmutable;
     this.shareWith(copy);
     return copy;
+  }
+
+  [SHOWN_AS](): unknown {
+    return { status: this.status, url: this.url, headers: this.headers };
   }
 
   get [Symbol.toStringTag](): string {

@@ -1,3 +1,5 @@
+import { SHOWN_AS } from "./idl.ts";
+
 /** The methods that an interface gets by being a list of names and values (Web IDL §3.7.9). */
 export abstract class Pairs<Value> {
   /** It is asked anew at each step, since the list may change during a loop. */
@@ -17,6 +19,10 @@ export abstract class Pairs<Value> {
 
   [Symbol.iterator](): IterableIterator<[string, Value]> {
     return this.entries();
+  }
+
+  [SHOWN_AS](): unknown {
+    return Object.fromEntries(this);
   }
 
   forEach(callback: (value: Value, name: string, list: this) => void, self?: unknown): void {

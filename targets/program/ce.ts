@@ -8,5 +8,6 @@ export const host: Host = {
   env: (name) => (device.call("process.env", [name]) as string | null) ?? undefined,
   monotonic: () => device.call("clock.monotonic", []) as number,
   setTimer: (delayMs, callback) => device.start("clock.sleep", [delayMs], undefined, () => callback()),
+  setExitStatus: (status) => void device.call("process.setExitStatus", [status]),
   crash: throwToHost,
 };

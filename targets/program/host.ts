@@ -5,6 +5,8 @@ export interface Host extends Timers {
   /** Writes a line at once, so that nothing is lost to an exit that follows. */
   print(this: void, stream: "stdout" | "stderr", line: string): void;
   env(name: string): string | undefined;
+  /** The status with which the program ends once it has nothing to wait for. */
+  setExitStatus(status: number): void;
   /** Ends the program over an error that nothing caught. */
   crash(this: void, error: unknown): never;
   /** Ends the program if it runs out of things to wait for before `main` settles. Absent where the engine's host does. */

@@ -22,7 +22,7 @@ function lookLater(): void {
 }
 
 function endWait(wait: unknown): void {
-  if (waits.delete(wait) && waits.size === 0 && loop.onDry) lookLater();
+  if (waits.delete(wait) && waits.size === 0) lookLater();
 }
 
 const guarded = (callback: () => void) => (): void => {
@@ -59,5 +59,10 @@ const counted =
 export const setReadHandler = counted("setReadHandler");
 export const setWriteHandler = counted("setWriteHandler");
 export const signal: Os["signal"] = (number, handler) => os.signal(number, handler && guarded(handler));
+
+/** What a worker may still send cannot be known, so it counts as a wait for good. */
+export const Worker =
+  os.Worker &&
+  new Proxy(os.Worker, { construct: (Class, [module]: [string]) => (waits.add(Class), new Class(module)) });
 
 lookLater();

@@ -1,3 +1,4 @@
+import type { Device } from "../ce/device.ts";
 import { clock } from "../quickjs/clock.ts";
 import { std } from "../quickjs/engine.ts";
 import { exit } from "../quickjs/signals.ts";
@@ -6,7 +7,9 @@ import { loop } from "./loop.ts";
 
 // The engine's own, before the program's takes its place.
 const { log } = console;
-const isEmulated = "device" in globalThis;
+/** The emulator's bridge. */
+const { device } = globalThis as { device?: Device };
+let exitStatus = 0;
 
 function endWith(status: number, message: string): never {
   host.print("stderr", message);
@@ -17,15 +20,19 @@ export const host: Host = {
   ...clock,
   print: (stream, line) => (stream === "stdout" ? log(line) : std.err.puts(`${line}\n`)),
   env: (name) => std.getenv(name),
+  setExitStatus(status) {
+    exitStatus = status;
+    device?.call("process.setExitStatus", [status]);
+  },
   crash(error) {
-    if (isEmulated) throwToHost(error);
+    if (device) throwToHost(error);
     return endWith(1, error instanceof Error ? `${String(error)}\n${traceOf(error)}` : `Uncaught ${describe(error)}`);
   },
   requireSettling(main) {
-    if (isEmulated) return;
+    if (device) return;
     loop.onError = host.crash;
     loop.onDry = () => endWith(STALLED.status, STALLED.message);
-    void main.then(() => (loop.onDry = undefined));
+    void main.then(() => (loop.onDry = () => exitStatus === 0 || exit(exitStatus)));
   },
 };
 

@@ -61,7 +61,7 @@ export function watchRejections(host: Pick<Host, "setTimer" | "crash">): Hooks {
   }
 
   // `await` calls no method of a promise, but it does read this, as `then` does (ECMA-262, PromiseResolve).
-  Object.defineProperty(prototype, "constructor", {
+  Reflect.defineProperty(prototype, "constructor", {
     get(this: unknown) {
       if (!isAside) noteHandler(this);
       return Promise;

@@ -8,7 +8,15 @@ import { GLOBALS } from "../../emulator/globals.ts";
 import { ENGINES } from "../support/engines.js";
 import { run } from "../support/workstation.js";
 
-const FOLDERS = ["url", "encoding", "streams", "fetch/api/headers", "fetch/api/request", "fetch/api/response", "WebCryptoAPI"];
+const FOLDERS = [
+  "url",
+  "encoding",
+  "streams",
+  "fetch/api/headers",
+  "fetch/api/request",
+  "fetch/api/response",
+  "WebCryptoAPI",
+];
 /** Drafts, tests of an engine's memory, and checks of how a browser lays its interfaces out. */
 const OTHER_FILES = /tentative|crashtests|garbage-collection|idlharness|historical|transferable/;
 /** A browser's cache, and its guards against pages: CORS, forbidden headers and ports. */
@@ -51,13 +59,17 @@ async function count(path, source) {
     for (const [, name, message] of of("failed")) console.log(`${path}: ${name}: ${message}`.replace(/\s+/g, " "));
     if (stderr) console.log(`${path}: ${stderr.split("\n")[0]}`);
   }
+  const unfinished = of("planned").length - of("passed").length - of("failed").length;
+  if (unfinished > 0) console.log(`${path}: ${unfinished} did not finish.`);
   // A test that never finished has failed, and so has a file that started none.
   return [of("passed").length, Math.max(of("planned").length, 1)];
 }
 
 for (const folder of (chosen.length > 0 ? chosen : FOLDERS).filter((name) => existsSync(join(checkout, name)))) {
   let [passed, total, files, left] = [0, 0, 0, 0];
-  for (const name of readdirSync(join(checkout, folder), { recursive: true }).filter((name) => name.endsWith(".any.js"))) {
+  for (const name of readdirSync(join(checkout, folder), { recursive: true }).filter((name) =>
+    name.endsWith(".any.js"),
+  )) {
     const source = readFileSync(join(checkout, folder, name), "utf8");
     if (OTHER_FILES.test(name) || BROWSER_FILES.test(name) || NEEDS_A_BROWSER.test(source)) left++;
     else {

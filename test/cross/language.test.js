@@ -99,6 +99,8 @@ describe("a program ends as on Node", function () {
     holds(`failing: ${title}`, source, 1, /^Error: no\n.*program\.mjs:\d/);
   for (const [title, source] of Object.entries(STALLING)) holds(`stalled: ${title}`, source, 13, /can never happen/);
 
+  holds("with process.exitCode", "process.exitCode = 3; setTimeout(log, 20, 'still running');", 3, /^$/);
+
   it("failing: a call of Lichen's that nobody awaits, with the cause", async () => {
     const path = folder.file("lichen.mjs");
     writeFileSync(

@@ -41,9 +41,14 @@ describe("a program's bundle", () => {
   });
 
   it("gives process the device's variables and exit", async () => {
-    const source = 'process.env.B = "b"; console.log(process.env.A, process.env.B, "C" in process.env); process.exit(3);';
+    const source =
+      'process.env.B = "b"; console.log(process.env.A, process.env.B, "C" in process.env); process.exit(3);';
     const { status, stdout } = await runApp("quickjs", write(source), { folder, env: { A: "a" } });
     assert.deepEqual([status, stdout], [3, "a b false\n"]);
+  });
+
+  it("has the stack of an error that it logs mapped to its source", async () => {
+    assert.match(await outputOf('\n\nconsole.error(new Error("no"));'), /^Error: no\n.*app\.js:3:\d+\)/);
   });
 
   it("takes a package's build for browsers and workers", async () => {
@@ -68,9 +73,21 @@ describe("a program's bundle", () => {
     const source = `const { type } = await new Response(structuredClone("a")).blob();
       console.log(type.toLowerCase(), crypto.subtle instanceof SubtleCrypto, fetch === globalThis.before);`;
     write((await bundleApp(write(source), "node")).code, "out.mjs");
-    const lacking = ["fetch", "Request", "Response", "Headers", "structuredClone", "crypto", "SubtleCrypto", "CryptoKey"];
+    const lacking = [
+      "fetch",
+      "Request",
+      "Response",
+      "Headers",
+      "structuredClone",
+      "crypto",
+      "SubtleCrypto",
+      "CryptoKey",
+    ];
     for (const gone of [[], lacking]) {
-      write(`globalThis.before = fetch; for (const name of ${JSON.stringify(gone)}) delete globalThis[name];`, "old.cjs");
+      write(
+        `globalThis.before = fetch; for (const name of ${JSON.stringify(gone)}) delete globalThis[name];`,
+        "old.cjs",
+      );
       const { stdout, stderr } = await run(process.execPath, ["-r", folder.file("old.cjs"), folder.file("out.mjs")]);
       assert.equal(stdout, `text/plain;charset=utf-8 true ${gone.length === 0}\n`, stderr);
     }

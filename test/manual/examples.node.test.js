@@ -26,6 +26,7 @@ const OUTPUTS = {
   "docs/issuing.md": [/BEGIN CERTIFICATE/],
   "docs/mail.md": [/^Grüße day.csv$/, /Total: 12.50/, /Close at six/],
   "docs/network.md": [/^1250$/],
+  "docs/programs.md": [/^200$/, /^$/],
   "docs/ssh-server.md": [/127.0.0.1/, /^$/],
   "docs/ssh.md": [/^0 42/],
   "docs/targets.md": [/Uint8Array/],

@@ -45,7 +45,10 @@ describe("fetch over plain HTTP", () => {
 
   it("follows a redirect, returns it, or refuses it", async () => {
     const followed = await fetch(`${origin}/moved`, { method: "POST", body: "again" });
-    assert.deepEqual([followed.redirected, followed.url, await followed.text()], [true, `${origin}/echo`, "/echo again"]);
+    assert.deepEqual(
+      [followed.redirected, followed.url, await followed.text()],
+      [true, `${origin}/echo`, "/echo again"],
+    );
     assert.equal((await fetch(`${origin}/moved`, { redirect: "manual" })).status, 307);
     await assert.rejects(fetch(`${origin}/moved`, { redirect: "error" }), failsWith("unsupported"));
   });
@@ -53,7 +56,11 @@ describe("fetch over plain HTTP", () => {
   it("gives out only a body that has the strongest of the hashes named", async () => {
     const claim = (hash, content) => `${hash}-${createHash(hash).update(content).digest("base64")}`;
     assert.equal(await (await fetch(origin, { integrity: claim("sha384", "/ ") })).text(), "/ ");
-    for (const integrity of [claim("sha256", "other"), `${claim("sha256", "/ ")} ${claim("sha512", "")}`, claim("md5", "/ ")])
+    for (const integrity of [
+      claim("sha256", "other"),
+      `${claim("sha256", "/ ")} ${claim("sha512", "")}`,
+      claim("md5", "/ "),
+    ])
       await assert.rejects(fetch(origin, { integrity }), failsWith("integrity-failed"));
   });
 
@@ -83,7 +90,11 @@ describe("fetch over plain HTTP", () => {
   });
 
   it("serves a web handler, which sees no request that a Request cannot hold", async () => {
-    const site = await serveHttp(platform, "127.0.0.1:0", webHandler(({ url }) => new Response(url)));
+    const site = await serveHttp(
+      platform,
+      "127.0.0.1:0",
+      webHandler(({ url }) => new Response(url)),
+    );
     const ask = (line) => text(connect(site.address.port, "127.0.0.1").end(`${line} HTTP/1.0\r\nHost: till\r\n\r\n`));
     try {
       assert.match(await ask("GET //other/a"), /\r\n\r\nhttp:\/\/till\/\/other\/a$/);
@@ -128,7 +139,8 @@ describe("fetch over TLS", () => {
   });
 
   it("shows the device's certificate to the URL's host, and not to one that it redirects to", async () => {
-    const ask = async (path) => (await direct({ tls: { trust: { roots: root.chain } } })(`https://127.0.0.1:${port}${path}`)).text();
+    const ask = async (path) =>
+      (await direct({ tls: { trust: { roots: root.chain } } })(`https://127.0.0.1:${port}${path}`)).text();
     assert.deepEqual([await ask("/"), await ask("/away")], ["https: CN=Till", "https: undefined"]);
   });
 });

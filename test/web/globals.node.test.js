@@ -47,7 +47,9 @@ function agrees(title, arbitraries, use, runs = 500) {
 const textOf = (...units) => fc.string({ unit: fc.constantFrom(...units) });
 const anyText = textOf("a", "é", "€", "😀", "\ud83d", "\ude00", "\n", "\ufeff");
 const edgeBytes = fc
-  .array(fc.constantFrom(0, 0x41, 0x80, 0x90, 0xa0, 0xbb, 0xbf, 0xc0, 0xc2, 0xd8, 0xdc, 0xe0, 0xed, 0xef, 0xf0, 0xf4, 0xff))
+  .array(
+    fc.constantFrom(0, 0x41, 0x80, 0x90, 0xa0, 0xbb, 0xbf, 0xc0, 0xc2, 0xd8, 0xdc, 0xe0, 0xed, 0xef, 0xf0, 0xf4, 0xff),
+  )
   .map((bytes) => Uint8Array.from(bytes));
 
 async function drain(stream) {
@@ -76,10 +78,14 @@ describe("the web's globals agree with Node's", () => {
     3000,
   );
 
-  agrees("URL", [fc.webUrl({ withQueryParameters: true }), textOf("/", "..", "a", "?", "#", " ", "é", "%2e")], (web, base, text) => {
-    const { href, origin, searchParams } = new web.URL(`./${text}`, base);
-    return [href, origin, [...searchParams]];
-  });
+  agrees(
+    "URL",
+    [fc.webUrl({ withQueryParameters: true }), textOf("/", "..", "a", "?", "#", " ", "é", "%2e")],
+    (web, base, text) => {
+      const { href, origin, searchParams } = new web.URL(`./${text}`, base);
+      return [href, origin, [...searchParams]];
+    },
+  );
 
   const headerCalls = fc.array(
     fc.tuple(
@@ -94,25 +100,48 @@ describe("the web's globals agree with Node's", () => {
     return [results, [...list], list.getSetCookie()];
   });
 
-  agrees("Blob", [fc.array(fc.oneof(textOf("a", "é"), edgeBytes)), fc.integer({ min: -9, max: 9 }), fc.nat(20)], async (web, parts, start, end) => {
-    const part = new web.File([...parts, new web.Blob(parts)], "a", { type: "A/b" }).slice(start, end, "C/d");
-    return [part.size, part.type, await part.arrayBuffer(), Buffer.concat(await drain(part.stream()))];
-  });
-
   agrees(
-    "structuredClone",
-    [fc.anything({ withDate: true, withMap: true, withSet: true, withTypedArray: true, withBigInt: true, withBoxedValues: true, withSparseArray: true })],
-    (web, value) => {
-      const holder = { value, again: value };
-      const copy = web.structuredClone(Object.assign(holder, { holder }));
-      return [util.inspect(copy, { depth: null }), copy.holder === copy, Object.is(copy.value, copy.again), Object.is(copy.value, value)];
+    "Blob",
+    [fc.array(fc.oneof(textOf("a", "é"), edgeBytes)), fc.integer({ min: -9, max: 9 }), fc.nat(20)],
+    async (web, parts, start, end) => {
+      const part = new web.File([...parts, new web.Blob(parts)], "a", { type: "A/b" }).slice(start, end, "C/d");
+      return [part.size, part.type, await part.arrayBuffer(), Buffer.concat(await drain(part.stream()))];
     },
   );
 
-  agrees("DOMException", [fc.constantFrom("AbortError", "DataCloneError", "SyntaxError", "Error", "Other")], (web, name) => {
-    const error = new web.DOMException("why", name);
-    return [String(error), error.code, error instanceof Error];
-  });
+  agrees(
+    "structuredClone",
+    [
+      fc.anything({
+        withDate: true,
+        withMap: true,
+        withSet: true,
+        withTypedArray: true,
+        withBigInt: true,
+        withBoxedValues: true,
+        withSparseArray: true,
+      }),
+    ],
+    (web, value) => {
+      const holder = { value, again: value };
+      const copy = web.structuredClone(Object.assign(holder, { holder }));
+      return [
+        util.inspect(copy, { depth: null }),
+        copy.holder === copy,
+        Object.is(copy.value, copy.again),
+        Object.is(copy.value, value),
+      ];
+    },
+  );
+
+  agrees(
+    "DOMException",
+    [fc.constantFrom("AbortError", "DataCloneError", "SyntaxError", "Error", "Other")],
+    (web, name) => {
+      const error = new web.DOMException("why", name);
+      return [String(error), error.code, error instanceof Error];
+    },
+  );
 
   const eventCalls = fc.array(fc.tuple(fc.constantFrom("add", "add", "remove", "fire"), fc.nat(2), fc.boolean()));
   agrees("EventTarget", [eventCalls], (web, calls) => {
@@ -149,11 +178,15 @@ describe("the web's globals agree with Node's", () => {
     const read = (which) => outcomeOf(() => which[reader]());
     return [before, [...message.headers], await read(message), message.bodyUsed, await read(message), await read(copy)];
   }
-  agrees("Request", [fc.constantFrom("get", "post", "PATCH", "TRACE", "a b"), bodies, readers], async (web, method, body, reader) => {
-    const first = new web.Request("HTTP://a.example/b/../c", { method, body: body(web), duplex: "half" });
-    const request = new web.Request(first, { redirect: "manual" });
-    return [first.bodyUsed, request.url, request.method, request.redirect, await readTwice(request, reader)];
-  });
+  agrees(
+    "Request",
+    [fc.constantFrom("get", "post", "PATCH", "TRACE", "a b"), bodies, readers],
+    async (web, method, body, reader) => {
+      const first = new web.Request("HTTP://a.example/b/../c", { method, body: body(web), duplex: "half" });
+      const request = new web.Request(first, { redirect: "manual" });
+      return [first.bodyUsed, request.url, request.method, request.redirect, await readTwice(request, reader)];
+    },
+  );
   agrees("Response", [fc.constantFrom(101, 200, 204, 404, 600), bodies, readers], async (web, status, body, reader) => {
     const response = new web.Response(body(web), { status });
     return [response.ok, await readTwice(response, reader)];
@@ -166,54 +199,90 @@ describe("the web's globals agree with Node's", () => {
     return [response.bodyUsed, await outcomeOf(() => response.text())];
   });
 
-  agrees("text streams", [fc.array(anyText)], async (web, parts) => {
-    const stream = web.ReadableStream.from(parts).pipeThrough(new web.TextEncoderStream());
-    return (await drain(stream.pipeThrough(new web.TextDecoderStream("utf-8", { ignoreBOM: true })))).join("");
-  }, 100);
+  agrees(
+    "text streams",
+    [fc.array(anyText)],
+    async (web, parts) => {
+      const stream = web.ReadableStream.from(parts).pipeThrough(new web.TextEncoderStream());
+      return (await drain(stream.pipeThrough(new web.TextDecoderStream("utf-8", { ignoreBOM: true })))).join("");
+    },
+    100,
+  );
 
   it("forms, written by each and read by the other", () => {
     const name = textOf("a", "é", '"', " ").map((text) => `n${text}`);
     const entries = fc.array(fc.tuple(name, textOf("-", "\r\n", "é"), fc.option(name)), { minLength: 1 });
-    const property = fc.asyncProperty(entries, fc.shuffledSubarray([OWN, globalThis], { minLength: 2 }), async (list, [writer, reader]) => {
-      const form = new writer.FormData();
-      for (const [key, text, file] of list) form.append(key, ...(file ? [new writer.Blob([text]), file] : [text]));
-      const sent = new writer.Response(form);
-      const read = await new reader.Response(await sent.arrayBuffer(), { headers: [...sent.headers] }).formData();
-      const entryOf = async ([key, value]) => [key, (await value.text?.()) ?? value, value.name ?? null];
-      assert.deepEqual(await Promise.all([...read].map(entryOf)), list);
-    });
+    const property = fc.asyncProperty(
+      entries,
+      fc.shuffledSubarray([OWN, globalThis], { minLength: 2 }),
+      async (list, [writer, reader]) => {
+        const form = new writer.FormData();
+        for (const [key, text, file] of list) form.append(key, ...(file ? [new writer.Blob([text]), file] : [text]));
+        const sent = new writer.Response(form);
+        const read = await new reader.Response(await sent.arrayBuffer(), { headers: [...sent.headers] }).formData();
+        const entryOf = async ([key, value]) => [key, (await value.text?.()) ?? value, value.name ?? null];
+        assert.deepEqual(await Promise.all([...read].map(entryOf)), list);
+      },
+    );
     return holds(property);
   });
 
   it("compression, and a TypeError for data that is cut short", () => {
     const unpack = { gzip: gunzipSync, deflate: inflateSync, "deflate-raw": inflateRawSync };
-    const through = async (chunks, stream) => Buffer.concat(await drain(OWN.ReadableStream.from(chunks).pipeThrough(stream)));
-    const property = fc.asyncProperty(fc.constantFrom(...Object.keys(unpack)), fc.array(edgeBytes), async (kind, chunks) => {
-      const packed = await through(chunks, new OWN.CompressionStream(kind));
-      assert.deepEqual(unpack[kind](packed), Buffer.concat(chunks));
-      assert.deepEqual(await through([packed], new OWN.DecompressionStream(kind)), Buffer.concat(chunks));
-      await assert.rejects(through([packed.subarray(0, -1)], new OWN.DecompressionStream(kind)), TypeError);
-    });
+    const through = async (chunks, stream) =>
+      Buffer.concat(await drain(OWN.ReadableStream.from(chunks).pipeThrough(stream)));
+    const property = fc.asyncProperty(
+      fc.constantFrom(...Object.keys(unpack)),
+      fc.array(edgeBytes),
+      async (kind, chunks) => {
+        const packed = await through(chunks, new OWN.CompressionStream(kind));
+        assert.deepEqual(unpack[kind](packed), Buffer.concat(chunks));
+        assert.deepEqual(await through([packed], new OWN.DecompressionStream(kind)), Buffer.concat(chunks));
+        await assert.rejects(through([packed.subarray(0, -1)], new OWN.DecompressionStream(kind)), TypeError);
+      },
+    );
     return holds(property, 60);
   });
 
   it("the console's formatting", () => {
     const leaf = fc.oneof(fc.integer(), fc.double(), fc.string(), fc.boolean(), fc.bigInt(-9n, 9n), fc.date());
-    const options = { values: [leaf, fc.constant(null)], withMap: true, withSet: true, withTypedArray: true, maxDepth: 4, maxKeys: 9 };
+    const options = {
+      values: [leaf, fc.constant(null)],
+      withMap: true,
+      withSet: true,
+      withTypedArray: true,
+      maxDepth: 4,
+      maxKeys: 9,
+    };
     const value = fc.anything({ ...options, key: fc.string({ maxLength: 6 }) });
-    holds(fc.property(value, (item) => assert.equal(inspect(item), util.inspect(item))), 2000);
+    holds(
+      fc.property(value, (item) => assert.equal(inspect(item), util.inspect(item))),
+      2000,
+    );
     const pattern = textOf("%s", "%d", "%i", "%f", "%j", "%O", "%%", "%c", "%", "a");
     const values = fc.array(fc.oneof(fc.integer(), fc.constantFrom("1.5x", null, { a: { b: 1 } })));
-    holds(fc.property(pattern, values, (text, rest) => assert.equal(format(text, ...rest), util.format(text, ...rest))));
-    const loop = { f() {}, A: class A {}, get g() { return 1; }, [Symbol("s")]: /x/g, list: Array.from({ length: 120 }, (_, n) => n) };
+    holds(
+      fc.property(pattern, values, (text, rest) => assert.equal(format(text, ...rest), util.format(text, ...rest))),
+    );
+    const loop = {
+      f() {},
+      A: class A {},
+      get g() {
+        return 1;
+      },
+      [Symbol("s")]: /x/g,
+      list: Array.from({ length: 120 }, (_, n) => n),
+    };
     assert.equal(inspect(Object.assign(loop, { loop })), util.inspect(loop));
   });
 
   it("path", () => {
     const text = textOf("/", "/", ".", "..", "a", ".b");
     const property = fc.property(text, text, (a, b) => {
-      for (const name of ["normalize", "dirname", "basename", "extname", "isAbsolute"]) assert.equal(ownPath[name](a), path[name](a), name);
-      for (const name of ["resolve", "relative"]) assert.equal(ownPath[name](`/${a}`, `/${b}`), path[name](`/${a}`, `/${b}`), name);
+      for (const name of ["normalize", "dirname", "basename", "extname", "isAbsolute"])
+        assert.equal(ownPath[name](a), path[name](a), name);
+      for (const name of ["resolve", "relative"])
+        assert.equal(ownPath[name](`/${a}`, `/${b}`), path[name](`/${a}`, `/${b}`), name);
       assert.equal(ownPath.join(a, b), path.join(a, b));
       assert.deepEqual(ownPath.parse(`${a}c${b}d`), path.parse(`${a}c${b}d`));
     });

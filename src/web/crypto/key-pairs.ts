@@ -62,7 +62,18 @@ function fromDer(key: PublicKey, signature: Uint8Array): Uint8Array {
   return concatBytes(...pair.map((number) => bigIntToBytes(number, key.curve.size)));
 }
 
+/**
+ * Under such a key one signature fits any message, so §25.3.2 refuses it. The points of order 1, 2 and 4 have a y of 1,
+ * -1 and 0, and those of order 8 have x² = -y², which turns the curve's equation into the second factor.
+ */
+function hasSmallOrder(point: Uint8Array): boolean {
+  const y = bytesToBigInt(point.slice().reverse()) % (1n << 255n);
+  return ((y ** 3n - y) * (121665n * y ** 4n - 121666n * (2n * y * y - 1n))) % ((1n << 255n) - 19n) === 0n;
+}
+
+/** Undefined for what cannot be a good signature. */
 function toDer(key: PublicKey, signature: Uint8Array): Uint8Array | undefined {
+  if (key.type === "ed25519" && [key.bytes, signature.subarray(0, 32)].some(hasSmallOrder)) return undefined;
   if (key.type !== "ec") return signature;
   const { size } = key.curve;
   if (signature.length !== 2 * size) return undefined;

@@ -95,28 +95,35 @@ export class SubtleCrypto {
   }
 
   async encrypt(algorithm: unknown, key: CryptoKey, data: BufferSource): Promise<ArrayBuffer> {
-    return bufferOf(await this.use("encrypt", "encrypt", algorithm, key, copyOf(data)));
+    return bufferOf(await this.use("encrypt", "encrypt", algorithm, key, () => [copyOf(data)]));
   }
 
   async decrypt(algorithm: unknown, key: CryptoKey, data: BufferSource): Promise<ArrayBuffer> {
-    return bufferOf(await this.use("decrypt", "decrypt", algorithm, key, copyOf(data)));
+    return bufferOf(await this.use("decrypt", "decrypt", algorithm, key, () => [copyOf(data)]));
   }
 
   async sign(algorithm: unknown, key: CryptoKey, data: BufferSource): Promise<ArrayBuffer> {
-    return bufferOf(await this.use("sign", "sign", algorithm, key, copyOf(data)));
+    return bufferOf(await this.use("sign", "sign", algorithm, key, () => [copyOf(data)]));
   }
 
   async verify(algorithm: unknown, key: CryptoKey, signature: BufferSource, data: BufferSource): Promise<boolean> {
-    return this.use<boolean>("verify", "verify", algorithm, key, copyOf(data), copyOf(signature));
+    return this.use<boolean>("verify", "verify", algorithm, key, () => [copyOf(data), copyOf(signature)]);
   }
 
   async deriveBits(algorithm: unknown, key: CryptoKey, length: number | null = null): Promise<ArrayBuffer> {
-    return bufferOf(await this.use("derive", "deriveBits", algorithm, key, length === null ? null : length >>> 0));
+    return bufferOf(
+      await this.use("derive", "deriveBits", algorithm, key, () => [length === null ? null : length >>> 0]),
+    );
   }
 
   async deriveKey(algorithm: unknown, key: CryptoKey, derived: unknown, ...grant: Grant): Promise<CryptoKey> {
     const bits = algorithmThatCan("keyBits", derived).keyBits(parametersOf(derived));
-    return this.importKey("raw", await this.use("derive", "deriveKey", algorithm, key, bits), derived, ...grant);
+    return this.importKey(
+      "raw",
+      await this.use("derive", "deriveKey", algorithm, key, () => [bits]),
+      derived,
+      ...grant,
+    );
   }
 
   async generateKey(
@@ -124,6 +131,7 @@ export class SubtleCrypto {
     ...[extractable, asked]: Grant
   ): Promise<CryptoKey | { publicKey: CryptoKey; privateKey: CryptoKey }> {
     const algorithm = algorithmThatCan("generate", given);
+    if (/^(HMAC|RSA)/.test(algorithm.name)) web.hashIn(parametersOf(given));
     const usages = usagesAmong(Object.values(algorithm.usages).flat(), asked);
     const key = await translating("OperationError", () => algorithm.generate(this.platform, parametersOf(given)));
     const half = (type: web.KeyType, material: web.Material): CryptoKey =>
@@ -166,7 +174,7 @@ export class SubtleCrypto {
     const unit = contentOf(wrappingKey).algorithm.name === "AES-KW" ? 8 : 1;
     const padded = (text: string): string => text.padEnd(Math.ceil(text.length / unit) * unit);
     const bytes = exported instanceof Uint8Array ? exported : encodeUtf8(padded(JSON.stringify(exported)));
-    return bufferOf(await this.use("encrypt", "wrapKey", algorithm, wrappingKey, bytes));
+    return bufferOf(await this.use("encrypt", "wrapKey", algorithm, wrappingKey, () => [bytes]));
   }
 
   async unwrapKey(
@@ -177,7 +185,7 @@ export class SubtleCrypto {
     unwrapped: unknown,
     ...grant: Grant
   ): Promise<CryptoKey> {
-    const bytes = await this.use("decrypt", "unwrapKey", algorithm, unwrappingKey, copyOf(wrapped));
+    const bytes = await this.use("decrypt", "unwrapKey", algorithm, unwrappingKey, () => [copyOf(wrapped)]);
     return this.importKey(format, format === "jwk" ? parseJwk(bytes) : bytes, unwrapped, ...grant);
   }
 
@@ -186,9 +194,11 @@ export class SubtleCrypto {
     usage: Usage,
     given: unknown,
     key: CryptoKey,
-    ...input: unknown[]
+    readInput: () => unknown[],
   ): Promise<T> {
     const [algorithm, content] = [algorithmThatCan(operation, given), contentOf(key)];
+    // Only now, since reading the algorithm can run the caller's code.
+    const input = readInput();
     if (content.algorithm.name !== algorithm.name) fail("InvalidAccess", `The key is not for ${algorithm.name}.`);
     if (!content.usages.includes(usage)) fail("InvalidAccess", `The key does not have the usage "${usage}".`);
     const run = algorithm[operation] as (...args: [SecretPlatform, web.Parameters, Key, ...unknown[]]) => T;

@@ -2,7 +2,10 @@
 import type { Platform } from "../../hal/platform.ts";
 import { queueMicrotask } from "../scope.ts";
 
-export function processGlobals({ name, process: own }: Pick<Platform, "name" | "process">): { process: object } {
+export function processGlobals(
+  { name, process: own }: Pick<Platform, "name" | "process">,
+  host: { setExitStatus(status: number): void },
+): { process: object } {
   // A platform answers for a name, and cannot list them.
   const env = new Proxy<Record<string | symbol, unknown>>(
     {},
@@ -11,13 +14,21 @@ export function processGlobals({ name, process: own }: Pick<Platform, "name" | "
       has: (set, key) => key in set || (typeof key === "string" && own.env(key) !== undefined),
     },
   );
+  let exitCode: number | undefined;
   const process = {
     env,
     argv: [name, "app.js", ...own.args],
     platform: name,
     // Without "node" in it, which is how packages tell.
     versions: {},
-    exit: (status = 0): never => own.exit(status),
+    exit: (status = exitCode ?? 0): never => own.exit(status),
+    get exitCode(): number | undefined {
+      return exitCode;
+    },
+    set exitCode(status) {
+      exitCode = status;
+      host.setExitStatus(Number(status ?? 0));
+    },
     nextTick: (callback: (...args: unknown[]) => void, ...args: unknown[]) => queueMicrotask(() => callback(...args)),
   };
   return { process };
