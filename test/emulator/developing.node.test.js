@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import * as fs from "node:fs";
 import { join } from "node:path";
+import ts from "typescript";
 import { lichen, lichenCommand, PROJECT, runOk, start, TARGETS, useFolder } from "../support/workstation.js";
 
 describe("a project from lichen init", function () {
@@ -28,8 +29,21 @@ describe("a project from lichen init", function () {
     fs.symlinkSync(join(PROJECT, "node_modules/@types"), inProject("node_modules/@types"));
   });
 
-  it("type-checks, tests, runs, and builds an image that a device takes, with no edits", async () => {
-    const [, tested, started] = await Promise.all(["typecheck", "test", "start", "image"].map(script));
+  // Against the sources, since the tests' build has no types.
+  it("type-checks", () => {
+    const { config } = ts.readConfigFile(inProject("tsconfig.json"), ts.sys.readFile);
+    const { fileNames, options, errors } = ts.parseJsonConfigFileContent(config, ts.sys, inProject());
+    const paths = { "lichen/quickjs": [join(PROJECT, "targets/quickjs/index.ts")] };
+    const program = ts.createProgram(fileNames, { ...options, paths });
+    const problems = ts.getPreEmitDiagnostics(program, program.getSourceFile(inProject("src/main.ts")));
+    assert.deepEqual(
+      [fileNames, errors, problems.map(({ messageText }) => messageText)],
+      [[inProject("src/main.ts")], [], []],
+    );
+  });
+
+  it("tests, runs, and builds an image that a device takes, with no edits", async () => {
+    const [tested, started] = await Promise.all(["test", "start", "image"].map(script));
     assert.match(tested.stdout, /pass 2/);
     assert.equal(started.stdout, "Hello, world, from quickjs.\n");
     assert.equal((await run(["image", "verify", "app.img", "--roots", "keys/root.pem"])).status, 0);
