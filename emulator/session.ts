@@ -7,6 +7,7 @@ import type { ProcessSignal, ScriptOptions, ScriptResult } from "../src/hal/proc
 import { sleep } from "../src/net/timers.ts";
 import { clock } from "../targets/node/clock.ts";
 import { systemCodeOf } from "../targets/node/errors.ts";
+import { STALLED } from "../targets/program/host.ts";
 import { createCeSystem } from "./ce-system.ts";
 import { childConsole } from "./child-console.ts";
 import { clockScript } from "./clock.ts";
@@ -35,7 +36,7 @@ export interface Stats {
 
 export interface GuestOutcome {
   readonly status: number;
-  /** `exit` is the program's own end. The others have status 1, and a message on standard error. */
+  /** `exit` is the program's own end. The others have a message on standard error, and status 1, or 13 for a stall. */
   readonly ending: "exit" | "uncaught-error" | "out-of-memory" | "power-cut";
   readonly stats: Stats;
 }
@@ -69,6 +70,7 @@ class Session implements Host {
   private printing: Promise<unknown> = Promise.resolve();
   private engine!: Engine;
   private deadline = Infinity;
+  private exitStatus = 0;
   private hasEnded = false;
 
   constructor(program: Program, options: MachineOptions, parent?: Machine) {
@@ -181,7 +183,7 @@ class Session implements Host {
       cancel: (_, id: number) => this.forget(id)?.abort(),
       "process.print": (_, stream: "stdout" | "stderr", text: string) => {
         const writing = (stream === "stdout" ? console.stdio : console.stderr)
-          .write(encodeUtf8(text))
+          .write(encodeUtf8(stream === "stdout" ? text : this.program.mapStack(text)))
           .catch(ignoreError);
         this.printing = this.printing.then(() => writing);
       },
@@ -190,6 +192,7 @@ class Session implements Host {
       "process.args": () => console.args,
       "process.env": (_, name: string) => console.env(name),
       [BACKGROUND_CALL]: ({ signal }, name: ProcessSignal) => nextSignal(name, signal),
+      "process.setExitStatus": (_, status: number) => void (this.exitStatus = status & 0xff),
       "process.exit": (_, status: number) => {
         this.end({ status: status & 0xff, ending: "exit" });
         throw new Error("The device is off.");
@@ -217,12 +220,9 @@ class Session implements Host {
       this.end(this.endingOf(error));
     }
     if (this.pending.size > this.background.size) return;
-    const stuck = {
-      status: 1,
-      ending: "uncaught-error",
-      message: "The program awaits what can never happen.",
-    } as const;
-    this.end(this.engine.isSuspended ? stuck : { status: 0, ending: "exit" });
+    this.end(
+      this.engine.isSuspended ? { ...STALLED, ending: "uncaught-error" } : { status: this.exitStatus, ending: "exit" },
+    );
   }
 
   private endingOf(error: unknown): Ending {
