@@ -7,11 +7,12 @@ import type { SerialOptions } from "../src/base/serial.ts";
 import { StreamReader } from "../src/base/stream-reader.ts";
 import type { Duplex } from "../src/base/streams.ts";
 import type { OpenMode } from "../src/hal/file-system.ts";
-import type { Connection, Listener } from "../src/hal/network.ts";
+import type { Connection, Datagrams, Listener } from "../src/hal/network.ts";
 import type { ScriptResult } from "../src/hal/process.ts";
 import type { SerialPort } from "../src/hal/serial.ts";
 import { MAX_TRANSFER } from "../targets/ce/device.ts";
 import { findLinuxPrograms } from "../targets/linux-programs.ts";
+import { clock } from "../targets/node/clock.ts";
 import { systemCodeOf } from "../targets/node/errors.ts";
 import { STORAGE_CODES } from "../targets/posix-errors.ts";
 import type { Disk, DiskFile } from "./disk.ts";
@@ -93,6 +94,18 @@ function streamCalls({ console, link, serial }: Machine): Calls {
   };
 }
 
+function datagramCalls({ link }: Machine): Calls {
+  const sockets = new Handles<Datagrams>();
+  return {
+    "udp.isPresent": () => true,
+    "udp.open": async ({ signal }, { host, port }: Address) =>
+      sockets.add(await link.openDatagrams({ host, port }, { signal, timeoutMs: Infinity })),
+    "udp.send": ({ bytes }, socket: number) => sockets.get(socket).send(bytes),
+    "udp.receive": (_, socket: number) => sockets.get(socket).receive(),
+    "udp.close": (_, socket: number) => void sockets.take(socket).close(),
+  };
+}
+
 function scriptCalls({ runScript }: Machine): Calls {
   const scripts = new Handles<{ readonly result: Promise<ScriptResult>; stop(): void }>();
   return {
@@ -115,7 +128,9 @@ export function createCeSystem(machine: Machine): System {
     }),
     ...storageCalls(machine),
     ...streamCalls(machine),
+    ...datagramCalls(machine),
     ...scriptCalls(machine),
+    "clock.boot": () => clock.boot?.() ?? null,
     "random.bytes": (_, length: number) => randomBytes(Math.min(length, MAX_TRANSFER)),
     "process.freeMemory": () => machine.freeMemory(),
     "process.isTerminal": (_, stream: "stdin") => console.isTerminal(stream),

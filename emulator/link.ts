@@ -1,10 +1,11 @@
 // The guest's network: the host's, made as slow and as unreliable as the profile says.
-import { formatAddress } from "../src/base/address.ts";
+import { type Address, formatAddress } from "../src/base/address.ts";
 import { createCanceller } from "../src/base/cancel.ts";
 import { ignoreError, LichenError } from "../src/base/errors.ts";
 import { Pipe } from "../src/base/pipe.ts";
 import { CHUNK_SIZE, closedError, type Sink, type Source } from "../src/base/streams.ts";
-import type { Connection, Listener, Network } from "../src/hal/network.ts";
+import type { WaitOptions } from "../src/base/wait.ts";
+import type { Connection, Datagrams, Listener, Network } from "../src/hal/network.ts";
 import { sleep } from "../src/net/timers.ts";
 import { clock } from "../targets/node/clock.ts";
 import type { Profile } from "./profiles.ts";
@@ -19,7 +20,7 @@ export class EmulatedNetwork implements Network {
   bytesReceived = 0;
   private readonly network: Network;
   private readonly profile: Profile;
-  private readonly open = new Set<Connection | Listener>();
+  private readonly open = new Set<Connection | Datagrams | Listener>();
   private readonly released = createCanceller();
 
   constructor(network: Network, profile: Profile) {
@@ -28,9 +29,7 @@ export class EmulatedNetwork implements Network {
   }
 
   connect: Network["connect"] = async (address, options) => {
-    if (this.allowance <= 0) {
-      throw new LichenError("unreachable", `Cannot connect to ${formatAddress(address)}: the network is unreachable.`);
-    }
+    this.checkReachable(address);
     if (this.profile.linkDelayMs) await sleep(clock, 2 * this.profile.linkDelayMs, options?.signal);
     return this.carry(await this.network.connect(address, options));
   };
@@ -45,6 +44,25 @@ export class EmulatedNetwork implements Network {
     };
   };
 
+  async openDatagrams(address: Address, options?: WaitOptions): Promise<Datagrams> {
+    this.checkReachable(address);
+    const real = await this.network.openDatagrams?.(address, options);
+    if (!real) throw new LichenError("unavailable", "The emulator's host has no UDP.");
+    this.open.add(real);
+    const { linkBytesPerSecond: speed = Infinity, linkDelayMs: delay = 0 } = this.profile;
+    const carry = async (datagram: Uint8Array, counter: "bytesSent" | "bytesReceived"): Promise<Uint8Array> => {
+      if (datagram.length > this.allowance) throw linkDown();
+      this[counter] += datagram.length;
+      await sleep(clock, delay + (1000 * datagram.length) / speed, this.released.signal);
+      return datagram;
+    };
+    return {
+      send: async (datagram) => real.send(await carry(datagram, "bytesSent")),
+      receive: async () => carry(await real.receive(), "bytesReceived"),
+      close: () => (this.open.delete(real), real.close()),
+    };
+  }
+
   async release(): Promise<void> {
     this.released.abort();
     await Promise.all([...this.open].map((thing) => thing.close()));
@@ -53,6 +71,11 @@ export class EmulatedNetwork implements Network {
   /** How many more bytes the link carries before it drops. */
   private get allowance(): number {
     return (this.profile.dropLinkAfterBytes ?? Infinity) - this.bytesSent - this.bytesReceived;
+  }
+
+  private checkReachable(address: Address): void {
+    if (this.allowance > 0) return;
+    throw new LichenError("unreachable", `Cannot connect to ${formatAddress(address)}: the network is unreachable.`);
   }
 
   private carry(real: Connection): Connection {

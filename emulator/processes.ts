@@ -27,7 +27,7 @@ export function joinProcessTable(): ProcessTable {
   return {
     leave: () => void running.delete(own),
     readText(path) {
-      if (/^\/proc\/(1\/stat|sys\/kernel\/random\/boot_id)$/.test(path)) return readHostFile(path);
+      if (/^\/proc\/(uptime|1\/stat|sys\/kernel\/random\/boot_id)$/.test(path)) return readHostFile(path);
       const number = Number(/^\/proc\/(\d+)\/stat$/.exec(path.replace("self", String(own)))?.[1] ?? 0);
       const host = Math.floor(number / GUESTS_PER_HOST);
       if (host === 0 || (host === process.pid && !running.has(number))) return "";

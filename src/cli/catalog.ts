@@ -9,6 +9,7 @@ const SUMMARIES = {
   gateway: "Carry a device's TCP connections from its serial line to the network.",
   cert: "Show, issue, convert and revoke certificates.",
   store: "Manage the device's certificate stores.",
+  time: "Find the time by NTS, NTP or HTTPS, and show it.",
   cms: "Sign, verify, encrypt and decrypt data.",
   fetch: "Download over HTTPS or HTTP.",
   proxy: "Add, remove or adapt TLS for equipment that cannot do it.",

@@ -25,6 +25,7 @@ export function throughGateway(platform: Platform, line: string): { platform: Pl
   };
   const network: Network = {
     connect: async (address, options) => (await (opening ??= open())).connect(address, options),
+    openDatagrams: async (address, options) => (await (opening ??= open())).openDatagrams(address, options),
     // A proxy on the device still takes its clients locally.
     listen: (address) => platform.network.listen(address),
     describe: () => `through the gateway on ${port.path}`,

@@ -4,6 +4,7 @@ import { quote } from "../base/text.ts";
 import type { Platform, PlatformOptions } from "../hal/platform.ts";
 import { usageError } from "../settings/flags.ts";
 import { print, printMessage } from "../settings/io.ts";
+import { withKeptTime } from "../time/clock.ts";
 import { extractFlag, parseArguments } from "./arguments.ts";
 import { DEVICE_COMMANDS } from "./catalog.ts";
 import type { Command, CommandEntry, CommandGroup, ExitStatus } from "./command.ts";
@@ -65,6 +66,7 @@ export async function main(
     const [state, args] = extractFlag(platform.process.args, "--state", "a folder");
     const [line = platform.process.env("LICHEN_GATEWAY"), rest] = extractFlag(args, "--gateway", "a serial port");
     platform = withoutLeftovers(state === undefined ? platform : createPlatform({ stateFolder: state }));
+    platform = await withKeptTime(platform);
     if (line) ({ platform } = gateway = (await import("./gateway-flag.ts")).throughGateway(platform, line));
     if (rest[0] === "--version") await print(platform, `lichen ${VERSION} (${platform.name})`);
     else return (await dispatch(platform, "lichen", root, rest, state)) ?? 0;

@@ -13,7 +13,7 @@ function canonical(host: string): string {
 /** A resolver takes a name that ends in a number for an IPv4 address, in one of many spellings. */
 const endsInNumber = (host: string): boolean => /(^|\.)(\d+|0x[\da-f]*)$|:/.test(host);
 
-function parseRule(text: string): (host: string, port: number) => boolean {
+function parseRule(text: string): (host: string, port: number, isUdp: boolean) => boolean {
   const [, subdomains, rest = "", anyPort] = /^(\*\.)?(.*?)(:\*)?$/s.exec(text.trim())!;
   const invalid = (cause?: unknown): LichenError => {
     const forms = "HOST, *.DOMAIN or [IPV6], and then :PORT or :* for ports other than 80 and 443";
@@ -27,13 +27,14 @@ function parseRule(text: string): (host: string, port: number) => boolean {
   }
   const name = canonical(address.host);
   if ((subdomains && endsInNumber(name)) || (anyPort && address.port >= 0)) throw invalid();
-  const ports = address.port >= 0 ? [address.port] : WEB_PORTS;
-  return (host, port) =>
-    (subdomains ? host.endsWith(`.${name}`) : host === name) && (!!anyPort || ports.includes(port));
+  const takesPort = (port: number, isUdp: boolean): boolean =>
+    address.port >= 0 ? port === address.port : !isUdp && WEB_PORTS.includes(port);
+  return (host, port, isUdp) =>
+    (subdomains ? host.endsWith(`.${name}`) : host === name) && (!!anyPort || takesPort(port, isUdp));
 }
 
 /** Names are compared as the device gave them, before they are looked up. */
-export function parseAllowList(rules: readonly string[]): (address: Address) => boolean {
+export function parseAllowList(rules: readonly string[]): (address: Address, isUdp?: boolean) => boolean {
   const tests = rules.map(parseRule);
-  return ({ host, port }) => tests.some((allows) => allows(canonical(host), port));
+  return ({ host, port }, isUdp = false) => tests.some((allows) => allows(canonical(host), port, isUdp));
 }

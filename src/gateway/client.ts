@@ -5,15 +5,17 @@ import { type CancelSignal, onCancel } from "../base/cancel.ts";
 import { type ErrorCode, ignoreError, LichenError } from "../base/errors.ts";
 import { closedError, type Duplex } from "../base/streams.ts";
 import { decodeLatin1, encodeUtf8, printable } from "../base/text.ts";
-import { defer, type Deferred } from "../base/wait.ts";
-import type { Connection, Network } from "../hal/network.ts";
+import { defer, type Deferred, type WaitOptions } from "../base/wait.ts";
+import type { Connection, Datagrams, Network } from "../hal/network.ts";
 import type { Platform } from "../hal/platform.ts";
 import { withDeadline } from "../net/timers.ts";
 import { Channel, CLOSE, OPEN, OPENED, sendMessage, splitMessage } from "./channels.ts";
+import { datagramsOn, UDP_PREFIX } from "./datagrams.ts";
 import { readPackets, RESET } from "./packets.ts";
 import { lineError, type LineOptions, ReliableLine } from "./reliable-line.ts";
 
 export interface GatewayNetwork extends Network {
+  openDatagrams(address: Address, options?: WaitOptions): Promise<Datagrams>;
   /** Ends every connection, and closes the line. */
   close(): Promise<void>;
 }
@@ -31,6 +33,7 @@ const REASONS: readonly (readonly [ErrorCode, string])[] = [
   ["timeout", "the host does not answer"],
   ["permission-denied", "it is not on the gateway's allow-list"],
   ["limit-exceeded", "the gateway has too many connections open"],
+  ["unavailable", "the gateway's machine has no UDP"],
 ];
 
 interface Entry {
@@ -80,7 +83,11 @@ class Session {
     if (!entry) return;
     if (type === OPENED) return entry.opening.resolve();
     if (type !== CLOSE) return entry.channel.receive(type, body);
-    const [code, reason] = REASONS.find(([known]) => known === decodeLatin1(body)) ?? REASONS[0]!;
+    const said = decodeLatin1(body);
+    const [code, reason] =
+      said === "invalid-argument" && entry.where.startsWith(UDP_PREFIX)
+        ? (["unavailable", "the gateway is too old to carry UDP"] as const)
+        : (REASONS.find(([known]) => known === said) ?? REASONS[0]!);
     fail(entry, new LichenError(code, `Cannot reach ${printable(entry.where)} through the gateway: ${reason}.`));
   }
 }
@@ -108,8 +115,7 @@ export function createGatewayNetwork(
     else session.link.receive(packet);
   }).then(stop, stop);
 
-  const connect = async (address: Address, signal: CancelSignal): Promise<Connection> => {
-    const where = formatAddress(address);
+  const connect = async (where: string, signal: CancelSignal): Promise<Connection> => {
     if (lineFailure) throw lineFailure;
     if (encodeUtf8(where).length > MAX_ADDRESS_BYTES)
       throw new LichenError("host-not-found", "The host's name is too long.");
@@ -120,14 +126,14 @@ export function createGatewayNetwork(
     return channel.duplex;
   };
 
+  const open = (where: string, { signal, timeoutMs = 30_000 }: WaitOptions = {}): Promise<Connection> =>
+    withDeadline(platform.clock, { signal, timeoutMs }, `connecting to ${where} through the gateway`, (deadline) =>
+      connect(where, deadline),
+    );
+
   return {
-    connect: (address, { signal, timeoutMs = 30_000 } = {}) =>
-      withDeadline(
-        platform.clock,
-        { signal, timeoutMs },
-        `connecting to ${formatAddress(address)} through the gateway`,
-        (deadline) => connect(address, deadline),
-      ),
+    connect: (address, options) => open(formatAddress(address), options),
+    openDatagrams: async (address, options) => datagramsOn(await open(UDP_PREFIX + formatAddress(address), options)),
     async listen() {
       throw new LichenError("unavailable", "A gateway carries only connections that the device makes.");
     },

@@ -6,15 +6,17 @@ import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
 import { refuseStrayOptions } from "../base/options.ts";
 import { closedError, type Duplex, readAll, writeAll } from "../base/streams.ts";
 import { decodeLatin1, encodeLatin1, quote } from "../base/text.ts";
+import type { Datagrams } from "../hal/network.ts";
 import type { Platform } from "../hal/platform.ts";
 import { withDeadline } from "../net/timers.ts";
 import { parseAllowList } from "./allow-list.ts";
 import { Channel, CLOSE, OPEN, OPENED, splitMessage } from "./channels.ts";
+import { datagramsOn, relayDatagrams, UDP_PREFIX } from "./datagrams.ts";
 import { encodePacket, FROM_GATEWAY, NEW, readPackets, RESET } from "./packets.ts";
 import { lineError, type LineOptions, ReliableLine } from "./reliable-line.ts";
 
 export interface GatewayOptions extends LineOptions {
-  /** Where the device may connect: "ocsp.example.org", "*.example.org", "10.0.0.5:8080", "10.0.0.5:*". */
+  /** Where the device may connect: "ocsp.example.org", "*.example.org", "10.0.0.5:8080", "10.0.0.5:*". UDP needs a port or "*". */
   readonly allow: readonly string[];
   /** The default is 32. */
   readonly maxConnections?: number;
@@ -24,7 +26,7 @@ export interface GatewayOptions extends LineOptions {
 }
 
 export type GatewayPlatform = Pick<Platform, "clock" | "network">;
-type Connect = (address: string, openCount: number, signal: CancelSignal) => Promise<Duplex>;
+type Connect = (address: string, openCount: number, signal: CancelSignal) => Promise<Duplex | Datagrams>;
 
 /** How long a host may take over what the device sent before it closed. */
 const LINGER_MS = 5000;
@@ -32,7 +34,7 @@ const LINGER_MS = 5000;
 async function relay(
   { clock }: GatewayPlatform,
   channel: Channel,
-  connecting: Promise<Duplex>,
+  connecting: Promise<Duplex | Datagrams>,
   abandoned: CancelSignal,
 ): Promise<void> {
   const copy = (from: Duplex, to: Duplex): Promise<void> => writeAll(to, readAll(from)).then(() => to.end());
@@ -40,6 +42,11 @@ async function relay(
   const socket = await connecting.catch(report);
   if (!socket) return;
   void channel.send(OPENED);
+  if ("send" in socket) {
+    const device = datagramsOn(channel.duplex);
+    await Promise.race([relayDatagrams(device, socket), relayDatagrams(socket, device)]).catch(report);
+    return socket.close();
+  }
   const upward = copy(channel.duplex, socket).catch(ignoreError);
   const linger = (): Promise<unknown> =>
     withDeadline(clock, { timeoutMs: LINGER_MS }, "closing", () => upward).catch(ignoreError);
@@ -92,11 +99,14 @@ export async function serveGateway(platform: GatewayPlatform, line: Duplex, opti
   const isAllowed = parseAllowList(options.allow);
   const connect: Connect = async (text, openCount, abandoned) => {
     try {
-      const address = parseAddress(text);
-      if (!isAllowed(address)) throw new LichenError("permission-denied", `${quote(text)} is not on the allow-list.`);
+      const isUdp = text.startsWith(UDP_PREFIX);
+      const address = parseAddress(isUdp ? text.slice(UDP_PREFIX.length) : text);
+      if (!isAllowed(address, isUdp))
+        throw new LichenError("permission-denied", `${quote(text)} is not on the allow-list.`);
       if (openCount >= maxConnections)
         throw new LichenError("limit-exceeded", `${maxConnections} connections are open already.`);
-      const socket = await platform.network.connect(address, { signal: abandoned });
+      const socket = await platform.network[isUdp ? "openDatagrams" : "connect"]?.(address, { signal: abandoned });
+      if (!socket) throw new LichenError("unavailable", "This machine has no UDP.");
       onConnect?.(text);
       return socket;
     } catch (error) {

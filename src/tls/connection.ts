@@ -6,7 +6,7 @@ import type { Progress } from "../net/progress.ts";
 import { withDeadline } from "../net/timers.ts";
 import { classifyFailure, fatal, LEVEL } from "./alerts.ts";
 import { type Channel, type Message, unexpected } from "./channel.ts";
-import type { Established } from "./established.ts";
+import type { Established, WithExporter } from "./established.ts";
 import type { Earlier, RunHandshake } from "./handshake.ts";
 import type { ClientCertificates, TlsOptions, TlsConnection, TlsInfo } from "./options.ts";
 import { Transcript } from "./transcript.ts";
@@ -78,6 +78,10 @@ class Connection implements TlsConnection {
   get info(): TlsInfo {
     const { info, peer } = this.established;
     return { ...info, peer: peer.chain && peer };
+  }
+
+  get withExporter(): WithExporter | undefined {
+    return this.established.tls13?.withExporter;
   }
 
   get uncleanClose(): boolean {

@@ -3,6 +3,7 @@ export type { TlsProfile, VersionName } from "./algorithms.ts";
 export { connectTls, httpsDownloads } from "./client.ts";
 export { createHttpsClient, type HttpsClientOptions, type HttpsTlsOptions } from "../https/client.ts";
 export { dialTls, type DialTlsOptions } from "./dial.ts";
+export { exportKeyingMaterial, type KeyingMaterialOptions } from "./exporter.ts";
 export { modern } from "./modern.ts";
 export type {
   ClientCertificates,

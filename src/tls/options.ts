@@ -6,6 +6,7 @@ import type { Name } from "../x509/name.ts";
 import type { TrustOptions, ValidationPlatform, Validator } from "../x509/options.ts";
 import type { ValidationResult } from "../x509/result.ts";
 import type { TlsProfile, VersionName } from "./algorithms.ts";
+import type { WithExporter } from "./established.ts";
 
 export type TlsPlatform = ValidationPlatform;
 
@@ -101,6 +102,8 @@ export interface TlsConnection extends Duplex {
   readonly info: TlsInfo;
   /** True once the stream has ended without close_notify. An attacker could have cut it short. */
   readonly uncleanClose: boolean;
+  /** @internal For `exportKeyingMaterial`. */
+  readonly withExporter?: WithExporter;
   /** TLS 1.3: new keys in both directions. It also happens by itself, long before a key wears out. */
   updateKeys(): Promise<void>;
   /** For a server with the legacy profile, before TLS 1.3. No read may overlap it. */

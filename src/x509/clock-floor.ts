@@ -30,6 +30,11 @@ export async function readClockFloor(platform: ClockFloorPlatform): Promise<Date
   }
 }
 
+/** Ends the message of a refusal that the floor may have caused. */
+export function blameFloor(floor: Date): string {
+  return `The clock floor is ${formatTime(floor)}. If that is in the future, run "lichen time reset".`;
+}
+
 /** `choose` gives the new floor, or nothing to leave it. Its answer and the writing are one step for all programs. */
 async function changeFloor(platform: ClockFloorPlatform, choose: () => Promise<Date | undefined>): Promise<void> {
   await createFolders(platform.files, platform.stateFolder);

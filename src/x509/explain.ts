@@ -3,7 +3,7 @@ import type { Problem, ProblemCode } from "./result.ts";
 
 const WAY_OUT: Partial<Record<ProblemCode, string>> = {
   "unknown-ca": "Supply any missing intermediate, or add the CA to the roots if you trust it.",
-  "clock-unset": "Set the clock.",
+  "clock-unset": 'Set the clock, or run "lichen time sync".',
 };
 
 /** Each is said once, however many certificates have the problem. */

@@ -1,5 +1,5 @@
 import { Certificate } from "./certificate.ts";
-import { raiseClockFloor, readClockFloor } from "./clock-floor.ts";
+import { blameFloor, raiseClockFloor, readClockFloor } from "./clock-floor.ts";
 import { findLeaf } from "./leaf.ts";
 import { flattenTrust } from "./option-checks.ts";
 import type { ValidateOptions, ValidationPlatform } from "./options.ts";
@@ -29,6 +29,16 @@ async function gatherTrust(
   };
 }
 
+/** A floor that was raised too far looks like certificates and statuses that have all run out. */
+export function namingFloor(result: ValidationResult, floor: Date): ValidationResult {
+  const problems = result.problems.map((problem) =>
+    /^(expired|revocation-unknown)$/.test(problem.code)
+      ? { ...problem, message: `${problem.message} ${blameFloor(floor)}` }
+      : problem,
+  );
+  return { ...result, problems };
+}
+
 /**
  * Validates a certificate by RFC 5280 §6, with revocation. It throws only when it could not run.
  *
@@ -52,6 +62,7 @@ export async function validate(
   const result = await searchPaths(run, leaf);
   // A chain that holds without waivers shows that the clock is not far ahead.
   const vouchesForTime = result.valid && result.warnings.every(({ code }) => code === "revocation-unknown");
-  if (usesFloor && vouchesForTime && !run.clockIsBehind) await raiseClockFloor(platform, run.time);
-  return result;
+  if (usesFloor && vouchesForTime && !run.clockIsBehind && !platform.clock.isUnauthenticated)
+    await raiseClockFloor(platform, run.time);
+  return floor?.getTime() === run.time ? namingFloor(result, floor) : result;
 }

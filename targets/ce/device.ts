@@ -36,6 +36,15 @@ export function call<T = void>(name: string, args: readonly unknown[] = [], byte
   }
 }
 
+/** For a call that a host need not have. */
+export function callIfPresent<T>(name: string): T | undefined {
+  try {
+    return call<T | null>(name) ?? undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 export function request<T = void>(
   name: string,
   args: readonly unknown[] = [],

@@ -5,7 +5,7 @@ import type { Platform, PlatformOptions } from "../../src/hal/platform.ts";
 import type { Process, ScriptOptions, ScriptResult } from "../../src/hal/process.ts";
 import type { Random } from "../../src/hal/random.ts";
 import type { Registry } from "../../src/hal/registry.ts";
-import { call, MAX_TRANSFER, request, when } from "./device.ts";
+import { call, callIfPresent, MAX_TRANSFER, request, when } from "./device.ts";
 import { files } from "./files.ts";
 import { createNetwork, serial, streamOf } from "./streams.ts";
 
@@ -16,6 +16,7 @@ const MEMORY_BYTES = 8 * 1024 * 1024;
 
 const clock: Clock = {
   now: () => Date.now(),
+  boot: () => callIfPresent("clock.boot"),
   monotonic: () => call("clock.monotonic"),
   setTimer: (delayMs, callback) => when("clock.sleep", [Math.min(delayMs, Number.MAX_SAFE_INTEGER)], callback),
 };

@@ -3,10 +3,10 @@ import { serialSettings } from "../../src/base/serial.ts";
 import { closedError, type Duplex } from "../../src/base/streams.ts";
 import { createMutex } from "../../src/base/wait.ts";
 import type { Clock } from "../../src/hal/clock.ts";
-import type { Connection, Network } from "../../src/hal/network.ts";
+import type { Connection, Datagrams, Network } from "../../src/hal/network.ts";
 import type { Serial } from "../../src/hal/serial.ts";
 import { withDeadline } from "../../src/net/timers.ts";
-import { call, MAX_TRANSFER, request } from "./device.ts";
+import { call, callIfPresent, MAX_TRANSFER, request } from "./device.ts";
 
 export function streamOf(handle: number): Duplex {
   const inOrder = createMutex();
@@ -46,8 +46,29 @@ interface Socket {
 
 const connectionOf = ({ handle, remote, local }: Socket): Connection => ({ ...streamOf(handle), remote, local });
 
-export function createNetwork(clock: Clock): Network {
+function datagramsOf(handle: number): Datagrams {
+  let closed = false;
+  const use = async <T>(name: string, bytes?: Uint8Array): Promise<T> => {
+    if (closed) throw closedError();
+    return request<T>(name, [handle], { bytes });
+  };
   return {
+    send: (datagram) => use("udp.send", datagram),
+    receive: () => use("udp.receive"),
+    async close() {
+      if (!closed) call("udp.close", [handle]);
+      closed = true;
+    },
+  };
+}
+
+export function createNetwork(clock: Clock): Network {
+  const openDatagrams: Network["openDatagrams"] = (address, { signal, timeoutMs = 30_000 } = {}) =>
+    withDeadline(clock, { signal, timeoutMs }, `looking up ${formatAddress(address)}`, async (deadline) =>
+      datagramsOf(await request<number>("udp.open", [address], { signal: deadline })),
+    );
+  return {
+    ...(callIfPresent<boolean>("udp.isPresent") && { openDatagrams }),
     connect: (address, { signal, timeoutMs = 30_000 } = {}) =>
       withDeadline(clock, { signal, timeoutMs }, `connecting to ${formatAddress(address)}`, async (deadline) =>
         connectionOf(await request<Socket>("tcp.connect", [address], { signal: deadline })),

@@ -96,7 +96,7 @@ async function syncFolder(path: string): Promise<void> {
   }
 }
 
-function readTextIfAny(path: string): string {
+export function readTextIfAny(path: string): string {
   try {
     return fs.readFileSync(path, "latin1");
   } catch {

@@ -12,6 +12,7 @@ import { Schedule } from "./schedule.ts";
 const RECORDS_PER_KEY = 2 ** 23;
 
 export type TrafficSecrets = Readonly<Record<Side, Uint8Array>>;
+type ApplicationSecrets = TrafficSecrets & { readonly exporter: Uint8Array };
 
 /** Make it once the transcript ends with the ServerHello. */
 export class Secrets {
@@ -46,8 +47,9 @@ export class Secrets {
   }
 
   /** Once the transcript ends with the server's Finished. */
-  applicationTraffic(): TrafficSecrets {
-    return this.traffic(this.master, "ap", "TRAFFIC_SECRET_0");
+  applicationTraffic(): ApplicationSecrets {
+    const exporter = this.schedule.expand(this.master, "exp master", this.transcriptHash());
+    return { ...this.traffic(this.master, "ap", "TRAFFIC_SECRET_0"), exporter };
   }
 
   /** Once the transcript ends with the client's Finished. */
@@ -70,13 +72,15 @@ export class Secrets {
 export function createTraffic(
   channel: Channel,
   schedule: Schedule,
-  secrets: TrafficSecrets,
+  secrets: ApplicationSecrets,
   onTicket?: (body: Reader) => Promise<void>,
 ): Established["tls13"] {
   let [writing, reading] =
     channel.side === "client" ? [secrets.client, secrets.server] : [secrets.server, secrets.client];
   let owesUpdate = false;
+  const { exporter } = secrets;
   return {
+    withExporter: (derive) => derive(schedule, exporter),
     async receive(message: Message) {
       if (message.type === MESSAGE.NewSessionTicket && onTicket)
         return onTicket(new Reader(message.body, "NewSessionTicket"));

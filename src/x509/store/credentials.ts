@@ -4,9 +4,11 @@ import { SECOND } from "../../base/time.ts";
 import type { SecretPlatform } from "../../crypto/hashes/hashes.ts";
 import { createPrivateKey } from "../../crypto/keys/key-pair.ts";
 import { parsePkcs8 } from "../../crypto/keys/key-reader.ts";
+import { ignoreStorageTrouble } from "../../files/errors.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { isKeyOf, orderChain } from "../chain.ts";
 import type { Credential } from "../credential.ts";
+import { earliestTime } from "../earliest-time.ts";
 import type { Name } from "../name.ts";
 import { type Entry, readEntries, type StoreReadingPlatform, storedCertificates } from "./entries.ts";
 
@@ -38,13 +40,19 @@ export async function openEntry(
   throw new LichenError("malformed", `The stored key of ${nameOf(entry.certificate)} is damaged. Add it again.`);
 }
 
-/** The identities in `my` that are valid now, newest first, with their chains from `ca`. A damaged one is left out. */
+/**
+ * The identities in `my` that are valid now, newest first, with their chains from `ca`. A damaged one is left out. To a
+ * clock that has been reset all are in the future, so then any that may still be valid is given.
+ */
 export async function credentialsFromStore(
   platform: StorePlatform,
   { issuers = [], anyDate }: StoredCredentialsOptions = {},
 ): Promise<Credential[]> {
+  const [now, earliest] = [platform.clock.now(), (await earliestTime(platform).catch(ignoreStorageTrouble)) ?? 0];
+  const mayBeValid = (certificate: Certificate): boolean =>
+    isValidAt(certificate, now) || (now < earliest && earliest <= certificate.notAfter.getTime());
   const entries = (await readEntries(platform, "my", ignoreError))
-    .filter(({ certificate, key }) => key.length > 0 && (anyDate || isValidAt(certificate, platform.clock.now())))
+    .filter(({ certificate, key }) => key.length > 0 && (anyDate || mayBeValid(certificate)))
     .sort(newestFirst);
   const intermediates = entries.length > 0 ? await storedCertificates(platform, "ca") : [];
   const isWanted = ({ issuer }: Certificate): boolean => issuers.some((name) => name.equals(issuer));
