@@ -10,6 +10,8 @@ const SUMMARIES = {
   cert: "Show, issue, convert and revoke certificates.",
   store: "Manage the device's certificate stores.",
   time: "Find the time by NTS, NTP or HTTPS, and show it.",
+  enrol: "Make a key, and get a certificate for it by EST, SCEP or ACME.",
+  renew: "Renew each enrolled certificate that is due.",
   cms: "Sign, verify, encrypt and decrypt data.",
   fetch: "Download over HTTPS or HTTP.",
   proxy: "Add, remove or adapt TLS for equipment that cannot do it.",

@@ -3,6 +3,7 @@ import type { Command, CommandGroup } from "./command.ts";
 
 const COMMON_FLAGS: Readonly<Record<string, Flag>> = {
   state: { value: "DIR", help: "Keep stores and caches in this folder." },
+  "store-secret": { value: "FILE", help: "Encrypt stored keys under this. Or set LICHEN_STORE_SECRET_FILE." },
   gateway: { value: "serial:PATH", help: "Reach the network through a gateway. Or set LICHEN_GATEWAY." },
   help: { short: "h", help: "Show this help." },
 };

@@ -10,6 +10,7 @@ import { DEVICE_COMMANDS } from "./catalog.ts";
 import type { Command, CommandEntry, CommandGroup, ExitStatus } from "./command.ts";
 import { helpFor } from "./help.ts";
 import { withoutLeftovers } from "./leftovers.ts";
+import { withStoreSecret } from "./store-secret.ts";
 
 async function dispatch(
   platform: Platform,
@@ -64,9 +65,15 @@ export async function main(
   let gateway: { readonly platform: Platform; close(): Promise<void> } | undefined;
   try {
     const [state, args] = extractFlag(platform.process.args, "--state", "a folder");
-    const [line = platform.process.env("LICHEN_GATEWAY"), rest] = extractFlag(args, "--gateway", "a serial port");
+    const [line = platform.process.env("LICHEN_GATEWAY"), more] = extractFlag(args, "--gateway", "a serial port");
+    const [secret = platform.process.env("LICHEN_STORE_SECRET_FILE"), rest] = extractFlag(
+      more,
+      "--store-secret",
+      "a file",
+    );
     platform = withoutLeftovers(state === undefined ? platform : createPlatform({ stateFolder: state }));
     platform = await withKeptTime(platform);
+    if (secret) platform = withStoreSecret(platform, secret);
     if (line) ({ platform } = gateway = (await import("./gateway-flag.ts")).throughGateway(platform, line));
     if (rest[0] === "--version") await print(platform, `lichen ${VERSION} (${platform.name})`);
     else return (await dispatch(platform, "lichen", root, rest, state)) ?? 0;

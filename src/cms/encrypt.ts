@@ -30,6 +30,8 @@ export interface EncryptOptions {
   readonly cipher?: AeadAlgorithm | CipherAlgorithm;
   /** For RSA recipients. PKCS #1 v1.5 unless given. */
   readonly padding?: RsaPadding;
+  /** @internal A SCEP CA decrypts with the key that it signs with, and its certificate seldom says so. */
+  readonly anyKeyUsage?: boolean;
   readonly allow?: readonly Allowance[];
   readonly signal?: CancelSignal;
 }
@@ -86,7 +88,7 @@ async function encodeRecipient(
   platform: SecretPlatform,
   certificate: Certificate,
   plaintext: Uint8Array,
-  { padding = { scheme: "pkcs1" }, allow }: EncryptOptions,
+  { padding = { scheme: "pkcs1" }, allow, anyKeyUsage }: EncryptOptions,
 ): Promise<Uint8Array> {
   const key = certificate.publicKey;
   if (key.type !== "ec" && (key.type !== "rsa" || key.pssOnly)) {
@@ -97,7 +99,7 @@ async function encodeRecipient(
   }
   // §6.2.1 and §6.2.2. Somebody with two certificates may be unable to decrypt with the one that is for signing.
   const usage = key.type === "ec" ? "keyAgreement" : "keyEncipherment";
-  if (!allowsKeyUsage(certificate.profile, usage)) {
+  if (!anyKeyUsage && !allowsKeyUsage(certificate.profile, usage)) {
     throw new LichenError("invalid-argument", `Cannot encrypt to ${nameOf(certificate)}: it lacks the usage ${usage}.`);
   }
   if (key.type === "ec") return encodeAgreement(platform, certificate, key, plaintext);

@@ -23,6 +23,8 @@ export interface Platform {
   readonly registry?: Registry;
   /** About how much memory the program may use. Buffers are sized from it. Without it they are small. */
   readonly memoryBytes?: number;
+  /** Gives 16 or more random bytes that are kept apart from the state folder. Keys are stored encrypted under them. */
+  readonly storeSecret?: () => Promise<Uint8Array>;
   readonly nativeCrypto?: NativeCrypto;
   readonly nativeCompression?: NativeCompression;
 }

@@ -1,8 +1,9 @@
 // The flags that give a command an identity.
-import { isLichenError, LichenError } from "../base/errors.ts";
+import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
 import { type ReadKeyOptions, readPrivateKey } from "../crypto/keys/key-files.ts";
 import type { PrivateKey } from "../crypto/keys/private-key.ts";
 import { weakEncryption } from "../crypto/legacy/weak-encryption.ts";
+import { recoverReplaced } from "../files/replace.ts";
 import type { Platform } from "../hal/platform.ts";
 import type { Certificate } from "../x509/certificate.ts";
 import { createCredential } from "../x509/chain.ts";
@@ -81,6 +82,8 @@ export async function readCredential(
   flags: PasswordFlags,
 ): Promise<Credential> {
   if (cert === undefined) throw usageError("--cert FILE is required.");
+  // A power cut may have caught a renewal between removing a file and giving the new one its name.
+  for (const path of [cert, key]) if (path) await recoverReplaced(platform.files, path).catch(ignoreError);
   if (key !== undefined) {
     const certificates = await readAnyCertificates(platform, cert, flags);
     return readKeyFile(platform, key, flags)

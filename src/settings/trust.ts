@@ -28,7 +28,7 @@ import { inputError, printMessage, readInput, streamInput } from "./io.ts";
 
 type Input = Pick<Platform, "process" | "files" | "memoryBytes">;
 
-const ALLOWANCES = { sha1, md5, dsa, rsa1024 };
+export const ALLOWANCES = { sha1, md5, dsa, rsa1024 };
 const MAX_PIPED_CRL_BYTES = 2 * 1024 * 1024;
 
 export const TRUST_FLAGS = {

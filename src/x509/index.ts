@@ -37,7 +37,7 @@ export { encodePkcs12, type EncodePkcs12Options, type Pkcs12Profile } from "./pk
 export { readCredential, type ReadCredentialOptions } from "./read-credential.ts";
 
 // Stores.
-export { addToStore, removeFromStore } from "./store/change.ts";
+export { addToStore, encryptStoredKeys, removeFromStore } from "./store/change.ts";
 export { credentialsFromStore, type StoredCredentialsOptions, type StorePlatform } from "./store/credentials.ts";
 export type { StoreName, StoreReadingPlatform } from "./store/entries.ts";
 export { credentialFromStore, findInStores, type StoredCertificate, type StoreQuery } from "./store/find.ts";

@@ -3,7 +3,7 @@ import { concatBytes } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
 import { decodeTextFile, encodeLatin1, printable } from "../../base/text.ts";
 import type { Allowances } from "../../crypto/allowance.ts";
-import { generateKey } from "../../crypto/keys/generate.ts";
+import { generateKey, type KeyKind } from "../../crypto/keys/generate.ts";
 import { encodePrivateKey } from "../../crypto/keys/key-files.ts";
 import type { PrivateKey } from "../../crypto/keys/private-key.ts";
 import { legacyPkcs12 } from "../../crypto/legacy/pkcs12-profile.ts";
@@ -75,13 +75,16 @@ export async function readOrMakeKey(
   if (flags.key !== undefined && flags["key-type"] !== undefined)
     throw usageError("Give --key or --key-type, not both.");
   if (flags.key !== undefined) return readKeyFile(platform, flags.key, flags);
-  const plain = (text: string): string => text.toLowerCase().replace(/[-: ]/g, "");
-  const type = plain(flags["key-type"] ?? "ec");
+  return generateKey(platform, { ...parseKeyType(flags["key-type"] ?? "ec"), allow });
+}
+
+export function parseKeyType(text: string): KeyKind {
+  const plain = (name: string): string => name.toLowerCase().replace(/[-: ]/g, "");
+  const type = plain(text);
   const curve = CURVES.find(({ name }) => plain(name) === type)?.name;
-  if (curve || type === "ec") return generateKey(platform, { type: "ec", curve });
-  if (type === "ed25519") return generateKey(platform, { type });
-  if (/^rsa(\d{4})?$/.test(type))
-    return generateKey(platform, { type: "rsa", bits: Number(type.slice(3) || 2048), allow });
+  if (curve || type === "ec") return { type: "ec", curve };
+  if (type === "ed25519") return { type };
+  if (/^rsa(\d{4})?$/.test(type)) return { type: "rsa", bits: Number(type.slice(3) || 2048) };
   throw usageError(
     `Choose --key-type from rsa2048, rsa3072, rsa4096, ed25519, ${CURVES.map(({ name }) => name).join(", ")}.`,
   );

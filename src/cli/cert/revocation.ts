@@ -4,6 +4,7 @@ import { createCanceller } from "../../base/cancel.ts";
 import { LichenError, messageOf } from "../../base/errors.ts";
 import { encodeLatin1 } from "../../base/text.ts";
 import { DAY, formatTime, MINUTE } from "../../base/time.ts";
+import { createEnrolmentToken } from "../../enrol/server/register.ts";
 import type { Platform } from "../../hal/platform.ts";
 import {
   CREDENTIAL_FLAGS,
@@ -12,7 +13,7 @@ import {
   readCredential,
 } from "../../settings/credentials.ts";
 import { parseChoice, parseInteger, usageError } from "../../settings/flags.ts";
-import { printMessage } from "../../settings/io.ts";
+import { print, printMessage } from "../../settings/io.ts";
 import { parseAllowances } from "../../settings/trust.ts";
 import { type Certificate, nameOf } from "../../x509/certificate.ts";
 import { issueCrl } from "../../x509/issuing/crl.ts";
@@ -42,6 +43,20 @@ export const record = defineCommand({
     const ledger = new Ledger(platform, await readLeaf(platform, flags.ca, flags));
     for (const path of operands)
       await ledger.record(await readLeaf(platform, path, flags), { allow: parseAllowances(flags.allow) });
+  },
+});
+
+export const token = defineCommand({
+  summary: 'Make a one-time token with which a device enrols at "lichen cert serve".',
+  flags: {
+    name: { value: "RULE", repeat: true, help: "The names that it is for. Without it, any that the server allows." },
+    days: { value: "N", help: "How long it can be used (7)." },
+    ...REQUIRED_CA,
+  },
+  example: "lichen cert token --ca ca.pem --name till-7.tills.example.org",
+  async run({ platform, flags }) {
+    const options = { names: flags.name, days: parseInteger("days", flags.days, 1, 36_500) };
+    await print(platform, await createEnrolmentToken(platform, await readLeaf(platform, flags.ca, flags), options));
   },
 });
 

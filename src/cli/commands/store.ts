@@ -1,12 +1,13 @@
 import { printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
+import { encryptEnrolments } from "../../enrol/record.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { CREDENTIAL_FLAGS } from "../../settings/credentials.ts";
 import { usageError } from "../../settings/flags.ts";
 import { PASSWORD_FLAGS, print, printJson, printMessage } from "../../settings/io.ts";
 import { type Certificate, nameOf } from "../../x509/certificate.ts";
 import { seemsSelfSigned } from "../../x509/chain.ts";
-import { addToStore, removeFromStore } from "../../x509/store/change.ts";
+import { addToStore, encryptStoredKeys, removeFromStore } from "../../x509/store/change.ts";
 import { STORE_NAMES, type StoreName } from "../../x509/store/entries.ts";
 import { entriesCalled, findInStores, sha1Thumbprint, type StoreQuery } from "../../x509/store/find.ts";
 import { readContents } from "../cert/contents.ts";
@@ -142,8 +143,18 @@ const find = defineCommand({
   },
 });
 
+const encrypt = defineCommand({
+  summary: "Encrypt the keys and enrolment records that were stored without --store-secret.",
+  flags: {},
+  example: "lichen store encrypt --state /var/lib/lichen",
+  async run({ platform }) {
+    const [keys, records] = [await encryptStoredKeys(platform), await encryptEnrolments(platform)];
+    await printMessage(platform, `Keys encrypted: ${keys}. Enrolment records encrypted: ${records}.`);
+  },
+});
+
 export const command: CommandGroup = {
   summary: "Manage the device's certificate stores.",
   example: "lichen store add root plant-ca.pem",
-  commands: { add, remove, list, find },
+  commands: { add, remove, list, find, encrypt },
 };

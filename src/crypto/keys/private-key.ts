@@ -61,6 +61,10 @@ export function keepSecret(key: PrivateKey, secret: KeySecret): PrivateKey {
   return described;
 }
 
+export function isExportable(key: PrivateKey): boolean {
+  return secrets.has(key);
+}
+
 export function secretOf(key: PrivateKey): KeySecret {
   const secret = secrets.get(key);
   if (!secret) throw new LichenError("unsupported", "This private key is held elsewhere, and cannot be exported.");

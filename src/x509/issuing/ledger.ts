@@ -31,9 +31,10 @@ const NUMBER_HEADER = "lichen CRL number 1";
  * the name has had (RFC 5280 §5): a new key's list must not call good what the old key revoked.
  */
 export class Ledger {
+  /** @internal */
+  readonly folder: string;
   private readonly platform: LedgerPlatform;
   private readonly authority: Certificate;
-  private readonly folder: string;
 
   constructor(platform: LedgerPlatform, authority: Certificate) {
     const id = toHex(digest(platform, sha256, authority.subject.der)).slice(0, 32);
@@ -167,5 +168,7 @@ export class Ledger {
 }
 
 function damaged(path: string): LichenError {
-  return new LichenError("malformed", `The CA's record "${path}" is damaged. Restore it from a backup.`);
+  return new LichenError("malformed", `The CA's record "${path}" is damaged. Restore it from a backup.`, {
+    details: { path },
+  });
 }

@@ -37,6 +37,21 @@ function requestInTarget(target: string): Uint8Array {
   return NO_BYTES;
 }
 
+/** For a server that bounds the size of a request's body. */
+export function ocspHandler(platform: SecretPlatform, options: ServeOcspOptions): HttpHandler {
+  return async ({ method, target, body }) => {
+    if (method !== "GET" && method !== "POST") return { status: 405, headers: { Allow: "GET, POST" } };
+    const posted = await collect(body, Infinity);
+    const response = await answerOcsp(platform, method === "GET" ? requestInTarget(target) : posted, options).catch(
+      (error: unknown) => {
+        options.onError?.(error);
+        return encodeRefusal("internalError");
+      },
+    );
+    return { headers: { "Content-Type": "application/ocsp-response" }, body: response };
+  };
+}
+
 /** Answers until the listener is closed. */
 export async function serveOcsp(
   platform: SecretPlatform,
@@ -44,17 +59,7 @@ export async function serveOcsp(
   options: ServeOcspOptions,
 ): Promise<void> {
   const { signal, onError, timeoutMs = 10_000, maxConnections = 32 } = options;
-  const answer: HttpHandler = async ({ method, target, body }) => {
-    if (method !== "GET" && method !== "POST") return { status: 405, headers: { Allow: "GET, POST" } };
-    const posted = await collect(body, Infinity);
-    const response = await answerOcsp(platform, method === "GET" ? requestInTarget(target) : posted, options).catch(
-      (error: unknown) => {
-        onError?.(error);
-        return encodeRefusal("internalError");
-      },
-    );
-    return { headers: { "Content-Type": "application/ocsp-response" }, body: response };
-  };
+  const answer = ocspHandler(platform, options);
   try {
     checkResponder(options);
     const limits = {

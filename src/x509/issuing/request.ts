@@ -20,6 +20,8 @@ import { encodeExtensions, type SigningOptions, signStructure } from "./signing.
 
 /** RFC 2985 §5.4.2. */
 const EXTENSION_REQUEST = "1.2.840.113549.1.9.14";
+/** RFC 2985 §5.4.1. */
+const CHALLENGE_PASSWORD = "1.2.840.113549.1.9.7";
 const WHAT = "certificate request";
 
 /** Who asks, and for which key. Whatever else a request wishes for, such as being a CA, is dropped. */
@@ -31,6 +33,14 @@ export interface CertificateRequest extends Required<AltNames> {
 export interface RequestOptions extends AltNames, SigningOptions {
   readonly subject: string | Name;
   readonly key: PrivateKey;
+  /** For a CA that asks for one. The request holds it in plain text. */
+  readonly challengePassword?: string;
+}
+
+/** Many CAs read only a PrintableString, so that is used where it will do. */
+function encodeChallenge(password: string): Uint8Array {
+  const tag = /^[A-Za-z\d '()+,./:=?-]*$/.test(password) ? tags.PRINTABLE_STRING : tags.UTF8_STRING;
+  return der.sequence(der.oid(CHALLENGE_PASSWORD), der.setOf([der.string(password, tag)]));
 }
 
 /** In DER. */
@@ -38,7 +48,12 @@ export async function createRequest(platform: SecretPlatform, options: RequestOp
   const subject = asName(options.subject);
   const altNames = altNamesExtension(subject, options);
   const wishes = altNames && der.sequence(der.oid(EXTENSION_REQUEST), der.setOf([encodeExtensions([altNames])]));
-  const body = der.sequence(der.unsigned(0), subject.der, options.key.publicKey.spki, der.explicit(0, wishes));
+  const challenge = options.challengePassword !== undefined && encodeChallenge(options.challengePassword);
+  const attributes = der.setOf(
+    [wishes, challenge].filter((attribute) => !!attribute),
+    tags.constructed(0),
+  );
+  const body = der.sequence(der.unsigned(0), subject.der, options.key.publicKey.spki, attributes);
   return signStructure(platform, options.key, options, () => body);
 }
 

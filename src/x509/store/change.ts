@@ -3,17 +3,27 @@ import * as tags from "../../asn1/tags.ts";
 import { NO_BYTES } from "../../base/bytes.ts";
 import { isLichenError, LichenError } from "../../base/errors.ts";
 import { tooLarge } from "../../base/streams.ts";
-import { encodePrivateKey } from "../../crypto/keys/key-files.ts";
+import { encodePkcs8 } from "../../crypto/keys/key-writer.ts";
+import { secretOf } from "../../crypto/keys/private-key.ts";
 import { createFolders, removeIfPresent } from "../../files/operations.ts";
 import { parentPath } from "../../files/paths.ts";
 import { changeFile, PENDING_SUFFIX, recoverReplaced } from "../../files/replace.ts";
 import { sweepFolder } from "../../files/temporary.ts";
-import { Certificate } from "../certificate.ts";
+import { Certificate, nameOf } from "../certificate.ts";
 import { leafOf, seemsSelfSigned } from "../chain.ts";
 import type { Credential } from "../credential.ts";
 import type { StorePlatform } from "./credentials.ts";
-import { ENTRY_VERSION, MAX_ENTRY_BYTES, readEntry, storePath, type StoreName } from "./entries.ts";
+import {
+  ENTRY_VERSION,
+  MAX_ENTRY_BYTES,
+  readEntries,
+  readEntry,
+  SEALED_ENTRY_VERSION,
+  storePath,
+  type StoreName,
+} from "./entries.ts";
 import { checkStoreName } from "./find.ts";
+import { isSealed, seal, unseal } from "./sealing.ts";
 
 async function writeEntry(
   platform: StorePlatform,
@@ -31,7 +41,9 @@ async function writeEntry(
     });
     if (old && name === undefined && key === undefined) return undefined;
     const label = name === undefined ? der.element(tags.UTF8_STRING, old?.name ?? NO_BYTES) : der.string(name);
-    const bytes = der.sequence(der.unsigned(ENTRY_VERSION), certificate.der, label, key ?? old?.key);
+    const stored = key ?? old?.key ?? NO_BYTES;
+    const version = isSealed(stored) ? SEALED_ENTRY_VERSION : ENTRY_VERSION;
+    const bytes = der.sequence(der.unsigned(version), certificate.der, label, stored);
     if (bytes.length > MAX_ENTRY_BYTES) throw tooLarge("The certificate", MAX_ENTRY_BYTES);
     return bytes;
   }
@@ -61,10 +73,24 @@ export async function addToStore(
   if (item instanceof Certificate) return writeEntry(platform, store, item, name);
   if (store !== "my") throw new LichenError("invalid-argument", 'Only the store "my" holds private keys.');
   const leaf = leafOf(item);
-  const key = await encodePrivateKey(platform, item.key, { encoding: "der" });
+  const key = await seal(platform, encodePkcs8(secretOf(item.key), item.key.publicKey), leaf.sha256);
   // The chain goes first, so that a power cut never leaves an identity without it.
   for (const issuer of item.chain.slice(1)) if (!seemsSelfSigned(issuer)) await writeEntry(platform, "ca", issuer);
   await writeEntry(platform, store, leaf, name, key);
+}
+
+/** Encrypts the keys that were stored before the platform had a `storeSecret`. Returns how many. */
+export async function encryptStoredKeys(platform: StorePlatform): Promise<number> {
+  if (!platform.storeSecret)
+    throw new LichenError("password-required", "Give the store's secret, as by --store-secret.");
+  const entries = (await readEntries(platform, "my")).filter(({ key }) => key.length > 0);
+  // A store under two secrets could never be read whole.
+  for (const { certificate, key } of entries)
+    await unseal(platform, key, certificate.sha256, `The stored key of ${nameOf(certificate)}`);
+  const plain = entries.filter(({ key }) => !isSealed(key));
+  for (const { certificate, key } of plain)
+    await writeEntry(platform, "my", certificate, undefined, await seal(platform, key, certificate.sha256));
+  return plain.length;
 }
 
 /** Removes a certificate with its key. False if it was not there. */

@@ -5,14 +5,16 @@ import type { SecretPlatform } from "../../crypto/hashes/hashes.ts";
 import { createPrivateKey } from "../../crypto/keys/key-pair.ts";
 import { parsePkcs8 } from "../../crypto/keys/key-reader.ts";
 import { ignoreStorageTrouble } from "../../files/errors.ts";
+import type { Platform } from "../../hal/platform.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { isKeyOf, orderChain } from "../chain.ts";
 import type { Credential } from "../credential.ts";
 import { earliestTime } from "../earliest-time.ts";
 import type { Name } from "../name.ts";
 import { type Entry, readEntries, type StoreReadingPlatform, storedCertificates } from "./entries.ts";
+import { unseal } from "./sealing.ts";
 
-export type StorePlatform = StoreReadingPlatform & SecretPlatform;
+export type StorePlatform = StoreReadingPlatform & SecretPlatform & Pick<Platform, "storeSecret">;
 
 export interface StoredCredentialsOptions {
   /** If any are listed, one of them must have issued a certificate of the chain. */
@@ -31,13 +33,15 @@ export function newestFirst(a: Pick<Entry, "certificate">, b: Pick<Entry, "certi
 
 /** For an entry that has a key. */
 export async function openEntry(
-  platform: SecretPlatform,
+  platform: StorePlatform,
   entry: Entry,
   issuers: readonly Certificate[],
 ): Promise<Credential> {
-  const key = await createPrivateKey(platform, parsePkcs8(entry.key));
-  if (isKeyOf(entry.certificate, key)) return { chain: orderChain(entry.certificate, issuers), key };
-  throw new LichenError("malformed", `The stored key of ${nameOf(entry.certificate)} is damaged. Add it again.`);
+  const { certificate } = entry;
+  const what = `The stored key of ${nameOf(certificate)}`;
+  const key = await createPrivateKey(platform, parsePkcs8(await unseal(platform, entry.key, certificate.sha256, what)));
+  if (isKeyOf(certificate, key)) return { chain: orderChain(certificate, issuers), key };
+  throw new LichenError("malformed", `${what} is damaged. Add it again.`);
 }
 
 /**

@@ -4,6 +4,8 @@
 // single steps that no power cut can split, two programs cannot undo each other's work, and damage shows.
 //
 //   Entry ::= SEQUENCE { version INTEGER (1), certificate Certificate, name UTF8String, key PrivateKeyInfo OPTIONAL }
+//
+// In version 2 the key is sealed. Only such an entry has that version, so that older releases still read the others.
 import { readSequence } from "../../asn1/der-reader.ts";
 import * as tags from "../../asn1/tags.ts";
 import { isLichenError, LichenError } from "../../base/errors.ts";
@@ -19,13 +21,14 @@ export const STORE_NAMES = ["my", "root", "ca", "disallowed"] as const;
 export type StoreName = (typeof STORE_NAMES)[number];
 
 export const ENTRY_VERSION = 1;
+export const SEALED_ENTRY_VERSION = 2;
 export const MAX_ENTRY_BYTES = 131_072;
 
 export interface Entry {
   readonly certificate: Certificate;
   /** In UTF-8, and empty if there is none. */
   readonly name: Uint8Array;
-  /** In PKCS #8, and empty if there is none. */
+  /** In PKCS #8 or sealed, and empty if there is none. */
   readonly key: Uint8Array;
 }
 
@@ -47,7 +50,8 @@ export async function readEntry(
         await readFile(platform.files, path + suffix, { maxBytes: MAX_ENTRY_BYTES }),
         "entry",
       );
-      if (fields.smallUnsigned() !== ENTRY_VERSION) throw fields.malformed("its version is unknown");
+      if (![ENTRY_VERSION, SEALED_ENTRY_VERSION].includes(fields.smallUnsigned()))
+        throw fields.malformed("its version is unknown");
       const certificate = new Certificate(fields.element());
       if (certificate.sha256 !== sha256.toLowerCase()) throw fields.malformed("its hash is wrong");
       return { certificate, name: fields.content(tags.UTF8_STRING), key: fields.rest() };

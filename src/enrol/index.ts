@@ -1,0 +1,12 @@
+export { acme, type AcmeOptions } from "./acme.ts";
+export type { DnsHook } from "./acme-challenges.ts";
+export type { EnrolDestination } from "./destination.ts";
+export { enrol, type EnrolOptions, type EnrolResult } from "./enrol.ts";
+export { est } from "./est.ts";
+export type { EnrolWaitOptions } from "./obtain.ts";
+export type { EnrolmentProtocol, EnrolPlatform, EnrolTrust, EnrolLinkOptions } from "./protocol.ts";
+export { encryptEnrolments } from "./record.ts";
+export { type EnrolledIdentity, renew, type RenewOptions, type RenewResult } from "./renew.ts";
+export { scep, type ScepOptions } from "./scep.ts";
+export { createEnrolmentToken, type EnrolmentTokenOptions } from "./server/register.ts";
+export { type EstServerOptions, serveEst } from "./server/serve.ts";
