@@ -1,5 +1,6 @@
 // One certificate, from a new key to its place. Each step is recorded first, so that the next run can go on from it.
 import { isLichenError, LichenError } from "../base/errors.ts";
+import { RELEASE_TIME } from "../base/release.ts";
 import { quote } from "../base/text.ts";
 import { formatTime, HOUR } from "../base/time.ts";
 import type { Allowance } from "../crypto/allowance.ts";
@@ -7,6 +8,7 @@ import { generateKey } from "../crypto/keys/generate.ts";
 import { sleep } from "../net/timers.ts";
 import { type Certificate, nameOf } from "../x509/certificate.ts";
 import { matchCredential, seemsSelfSigned } from "../x509/chain.ts";
+import { blameFloor } from "../x509/clock-floor.ts";
 import type { Credential } from "../x509/credential.ts";
 import { earliestTime } from "../x509/earliest-time.ts";
 import { explainProblems } from "../x509/explain.ts";
@@ -49,13 +51,11 @@ export const installedBy = (record: EnrolmentRecord): Certificate | undefined =>
 
 /** By a clock that was reset, nothing would ever be due. */
 export async function requireClock(platform: EnrolPlatform, installed?: Certificate): Promise<void> {
-  const [now, earliest] = [
-    platform.clock.now(),
-    Math.max(await earliestTime(platform), Number(installed?.notBefore ?? 0)),
-  ];
-  if (now + MAX_SKEW_MS >= earliest) return;
-  const fault = `it shows ${formatTime(now)}, but ${formatTime(earliest)} has passed`;
-  throw new LichenError("unavailable", `The clock looks unset: ${fault}. Run "lichen time sync".`);
+  const [now, floor] = [platform.clock.now(), await earliestTime(platform)];
+  if (now + MAX_SKEW_MS >= Math.max(floor, installed?.notBefore.getTime() ?? 0)) return;
+  const message = `The clock looks unset: it shows ${formatTime(now)}. Run "lichen time sync".`;
+  const doubt = now > RELEASE_TIME && now < floor ? ` ${blameFloor(new Date(floor))}` : "";
+  throw new LichenError("unavailable", message + doubt);
 }
 
 export function contactFor({ record, allowances = [], proxy, signal, timeoutMs }: Job): Contact {

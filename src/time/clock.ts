@@ -12,6 +12,7 @@ export function clockShowing(base: Clock, now: () => number): Clock {
   return {
     now,
     monotonic: () => base.monotonic(),
+    // eslint-disable-next-line no-restricted-syntax -- It sets no timer of its own.
     setTimer: (delayMs, callback) => base.setTimer(delayMs, callback),
     set: base.set?.bind(base),
     boot: base.boot?.bind(base),

@@ -48,6 +48,8 @@ type Answer = TimeReading & { readonly source: string };
 
 /** RFC 5905 §7.4. A plain kiss can be forged by one who sees the request, so even a refusal is not for good. */
 const PAUSE_AFTER_KISS: Readonly<Record<string, number>> = { RATE: 15 * MINUTE, DENY: DAY, RSTR: DAY };
+/** One who cannot forge an answer can still hold it back. */
+const MAX_UNCERTAINTY_MS = MINUTE;
 /** Of a bad crystal. */
 const MAX_DRIFT = 0.0005;
 
@@ -76,6 +78,7 @@ async function checkPlausible(platform: TimePlatform, reading: TimeReading, floo
   const refusal = (why: string): LichenError =>
     new LichenError("integrity-failed", `It says that it is ${formatTime(time)}, ${why}`);
   if (time < RELEASE_TIME) throw refusal("which is before this release.");
+  if (reading.uncertaintyMs > MAX_UNCERTAINTY_MS) throw refusal("but its answer took too long to be of use.");
   if (reading.authenticated) return;
   if (time + reading.uncertaintyMs < floor.getTime()) throw refusal(`and is not authenticated. ${blameFloor(floor)}`);
   const fix = await currentFix(platform);

@@ -9,7 +9,7 @@ export async function runCommand({ platform }, args, visit = () => sleep(200)) {
   let [output, visiting] = [""];
   const sink = { write: async (bytes) => void (output += Buffer.from(bytes)) };
   const onSignal = (signal, handler) => {
-    const isServer = /^(proxy run|serve|gateway|cert respond)/.test(args.join(" "));
+    const isServer = /^(proxy run|serve|gateway|cert (respond|serve))/.test(args.join(" "));
     let stop = handler;
     if (isServer && signal === "SIGTERM") (visiting ??= visit()).catch(() => {}).then(() => stop?.());
     return () => (stop = undefined);

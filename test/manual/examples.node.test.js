@@ -20,6 +20,7 @@ const OUTPUTS = {
   "docs/cms.md": [/^true CN=Till$/],
   "docs/crypto.md": [/^true$/],
   "docs/emulator.md": [/^\d+$/, /each of [1-9]/],
+  "docs/enrolment.md": [/^own.pem 20/m, /^CN=till-7$/],
   "docs/files.md": [/files: 2/, /^1$/, /^$/],
   "docs/flashing.md": [/^$/],
   "docs/http.md": [/^$/, /^$/],
@@ -30,6 +31,7 @@ const OUTPUTS = {
   "docs/ssh.md": [/^0 42/],
   "docs/targets.md": [/Uint8Array/],
   "docs/terminal.md": [/output of cat \/etc\/version/],
+  "docs/time.md": [/^true 20/],
   "docs/tls.md": [/^\d+$/],
   "docs/validation.md": [/^$/],
 };
@@ -78,15 +80,16 @@ for (const page of STAGED_PAGES.filter((page) => commandsOf(page).length + progr
   describe(`the examples of ${page}`, function () {
     this.timeout(120_000);
     const folder = useFolder();
-    let stage;
+    let stage, ca;
     before(async () => {
       // Mocha loads this file with `require`, which would give the stage other modules than the examples import.
       stage = await (await import("./stage.js")).buildStage(folder.path);
       // These pages make or use files that others take as given.
       if (page.endsWith("issuing.md")) fs.rmSync(folder.file("till.key"));
+      if (page.endsWith("enrolment.md")) ca = await (await import("./ca.js")).startCa(stage.platform, stage.ca);
       if (page.endsWith("emulator.md")) fs.writeFileSync(folder.file("app.ts"), programsOf(page)[0]);
     });
-    after(() => stage.stop());
+    after(() => Promise.all([stage.stop(), ca?.close()]));
 
     for (const line of commandsOf(page)) {
       it(`lichen ${line}`, async () => {

@@ -36,7 +36,9 @@ async function serveLines(stream, greeting, answer) {
 
 async function serveHttp(stream) {
   await stream.read();
-  await stream.write(encodeLatin1("HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nEUR,1.00\n"));
+  await stream.write(
+    encodeLatin1(`HTTP/1.1 200 OK\r\nDate: ${new Date().toUTCString()}\r\nContent-Length: 9\r\n\r\nEUR,1.00\n`),
+  );
   await stream.end();
 }
 

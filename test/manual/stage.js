@@ -46,6 +46,7 @@ async function filesOf({ ca, server, till, office, key }) {
     ["server.pfx", await pfx(server)],
     ["till.pfx", await pfx(till)],
     ["office.pfx", await pfx(office)],
+    ["mnt/card/store.secret", host.random.bytes(32)],
     ["commands.txt", "show version\n"],
     ["till.ts", 'console.log("Open for business.");'],
     ...each(["till.key", "id_ed25519"], await encodePrivateKey(host, key)),

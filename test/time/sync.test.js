@@ -274,6 +274,11 @@ describe("trusted time", function () {
         50,
       ));
 
+    it("takes no answer that was held back", async () => {
+      const read = async () => ({ offsetMs: NOW, uncertaintyMs: HOUR, authenticated: true });
+      await failsCleanly(vote({ name: "a", read }), /took too long/);
+    });
+
     it("believes neither of two that disagree, though one is named twice", async () => {
       const [a, b] = [saying("a", NOW, true), saying("b", NOW + DAY, true)];
       await failsCleanly(vote(a, b, b), /disagree.*a says 2031-06-01.*b says 2031-06-02/);

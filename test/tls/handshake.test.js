@@ -20,7 +20,7 @@ describe("a TLS handshake", () => {
     const { client } = await (await createPair({}, createSandbox({ now: Date.UTC(2003, 0) }))).connect();
     assert.equal(client.details.peer.validation.problems.length, 2);
     assert.equal(client.message.split("The clock looks unset").length, 2);
-    assert.match(client.message, /[^.]\. Set the clock\.$/);
+    assert.match(client.message, /[^.]\. Set the clock, or run "lichen time sync"\.$/);
   });
 
   it("gives TLS 1.3 with the post-quantum hybrid by default @core", async () => {

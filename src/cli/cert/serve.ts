@@ -43,7 +43,12 @@ export const command = defineCommand({
     ca: { ...CA_FLAGS.ca, required: true },
     cert: { value: "FILE", required: true, help: "The server's own certificate, for TLS." },
     key: CREDENTIAL_FLAGS.key,
-    name: { value: "RULE", repeat: true, help: 'What a device may ask for: "till-*", "*.example.org", "O=Plant".' },
+    name: {
+      value: "RULE",
+      repeat: true,
+      required: true,
+      help: 'What a device may ask for: "till-*", "*.example.org", "O=Plant".',
+    },
     "factory-roots": { value: "FILE", repeat: true, help: "Take a certificate under these as a first proof." },
     days: { value: "N", help: "The life of a device's certificate (90)." },
     origin: { value: "URL", help: "How others reach the CRL and OCSP. The default is http, to the server's name." },
@@ -66,7 +71,6 @@ export const command = defineCommand({
       onError: (error, remote) => log(`${remote ? `${formatAddress(remote)}: ` : ""}${messageOf(error)}`),
     });
     for (const name of ["SIGINT", "SIGTERM"] as const) platform.process.onSignal(name, () => abort());
-    if (flags.name.length === 0) log("No --name is given, so every request for a certificate will be refused.");
     log(`Serving ${nameOf(leafOf(issuer))} on https://${address ? formatAddress(address) : flags.listen}/`);
     await finished;
   },

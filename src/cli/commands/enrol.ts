@@ -70,6 +70,7 @@ function absolute({ files, process }: Platform, path: string): string {
 async function readAcme(platform: Platform, flags: EnrolFlags): Promise<EnrolmentProtocol> {
   const [id, keyFile, hook] = [flags["eab-id"], flags["eab-key-file"], flags["dns-hook"]];
   if ((id === undefined) !== (keyFile === undefined)) throw usageError("--eab-id and --eab-key-file go together.");
+  if ((flags.password ?? flags["password-file"]) !== undefined) throw usageError("ACME takes no password.");
   const key = keyFile && (await readInput(platform, keyFile, (bytes) => decodeTextFile(bytes).trim()));
   return (await import("../../enrol/acme.ts")).acme({
     agreeTerms: flags["agree-terms"],
@@ -103,8 +104,7 @@ async function readTrust(platform: Platform, flags: EnrolFlags): Promise<EnrolTr
 
 /** With --cert, the password opens that file, and goes to the server only if a user is named too. */
 async function readPassword(platform: Platform, flags: EnrolFlags): Promise<string | undefined> {
-  if (flags.acme !== undefined) return flags.password ?? flags["password-file"];
-  if (flags.cert !== undefined && flags.user === undefined) return undefined;
+  if (flags.acme !== undefined || (flags.cert !== undefined && flags.user === undefined)) return undefined;
   return flags.est === undefined ? givenPassword(platform, flags) : requirePassword(platform, flags, "the EST server");
 }
 

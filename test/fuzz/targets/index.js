@@ -11,9 +11,10 @@ import * as mime from "./mime.js";
 import * as ssh from "./ssh.js";
 import * as sshFiles from "./ssh-files.js";
 import * as terminal from "./terminal.js";
+import * as time from "./time.js";
 import * as tls from "./tls.js";
 import * as x509 from "./x509.js";
 
-const areas = [x509, keys, cms, tls, http, ssh, sshFiles, mime, mailboxes, archives, terminal, gateway, deploy];
+const areas = [x509, keys, cms, tls, http, ssh, sshFiles, mime, mailboxes, archives, terminal, gateway, time, deploy];
 
 export const targets = Object.assign({}, ...areas.map((area) => area.targets));
