@@ -63,7 +63,8 @@ export class Register {
     if (!(await files.stat(parentPath(files, path)))) {
       await createFolders(files, parentPath(files, path));
       const { folder } = this.ledger;
-      for (const parent of [folder, parentPath(files, folder), this.platform.stateFolder]) await files.syncFolder?.(parent);
+      for (const parent of [folder, parentPath(files, folder), this.platform.stateFolder])
+        await files.syncFolder?.(parent);
     }
     await changeFile(this.platform, path, async (old) =>
       encodeUtf8(JSON.stringify({ version: VERSION, ...(await change(decode<Facts[K]>(path, old))) })),
