@@ -18,10 +18,9 @@ export interface EnrolLinkOptions extends WaitOptions {
   readonly proxy?: ProxyChoice;
 }
 
-/** @internal Whatever a protocol must remember. It may hold secrets. */
+/** Whatever a protocol must remember. It may hold secrets. */
 export type Memory = Readonly<Record<string, string | undefined>>;
 
-/** @internal */
 export interface Contact extends EnrolLinkOptions {
   readonly url: string;
   readonly trust: EnrolTrust;
@@ -29,7 +28,6 @@ export interface Contact extends EnrolLinkOptions {
   readonly memory: Memory;
 }
 
-/** @internal */
 export interface Order extends Contact {
   readonly subject: Name;
   readonly hosts: readonly string[];
@@ -45,12 +43,11 @@ export interface Order extends Contact {
   commit(changes?: { readonly ticket?: string; readonly memory?: Memory }): Promise<void>;
 }
 
-/** @internal `anchors` are the CA's certificates, by a way that proves them. */
+/** `anchors` are the CA's certificates, by a way that proves them. */
 export type Outcome =
   | { readonly certificates: readonly Certificate[]; readonly anchors: readonly Certificate[] }
   | { readonly retryAfterMs: number };
 
-/** @internal */
 export interface RenewalWindow {
   readonly start: number;
   readonly end: number;

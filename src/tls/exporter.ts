@@ -17,9 +17,10 @@ const MAX_LENGTH = 255 * 32;
 
 /** A secret that both ends of this connection, and nobody else, can derive (RFC 8446 §7.5). TLS 1.3 only. */
 export function exportKeyingMaterial(
-  { withExporter }: TlsConnection,
+  connection: TlsConnection,
   { label, context = NO_BYTES, length }: KeyingMaterialOptions,
 ): Uint8Array {
+  const { withExporter } = connection;
   if (!withExporter) throw new LichenError("unsupported", "Only a TLS 1.3 connection can export keying material.");
   if (!/^[ -~]{1,249}$/.test(label) || !Number.isInteger(length) || length < 1 || length > MAX_LENGTH) {
     const rule = `a label of 1 to 249 printable ASCII characters, and a length from 1 to ${MAX_LENGTH}`;
