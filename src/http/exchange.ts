@@ -114,7 +114,8 @@ export class Exchange {
       connection,
       signal: visit.signal,
     };
-    let [response, start]: [ServerResponse?, Start?] = [];
+    let response: ServerResponse;
+    let start: Start;
     try {
       response = await handle(request);
       start = this.startOf(response);
@@ -178,11 +179,11 @@ export class Exchange {
   }: ServerResponse): Start {
     const { method, version, fields: asked } = this.head;
     const fields: Field[] = [
-      this.peer.date(),
       ...Object.entries(headers).flatMap(([name, value]): Field[] => (value === undefined ? [] : [[name, value]])),
       ...cookies.map((cookie): Field => ["Set-Cookie", cookie]),
     ];
     const has = (name: string): boolean => valuesOf(fields, name).length > 0;
+    if (!has("date")) fields.unshift(this.peer.date());
     if (has("transfer-encoding") || status < 200 !== !!upgrade) {
       throw new LichenError(
         "invalid-argument",
