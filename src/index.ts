@@ -18,3 +18,4 @@ export type * from "./hal/process.ts";
 export type * from "./hal/random.ts";
 export type * from "./hal/registry.ts";
 export type * from "./hal/serial.ts";
+export type * from "./hal/watchdog.ts";

@@ -6,7 +6,7 @@ import { encodeUtf8 } from "../../src/base/text.ts";
 import type { OpenMode } from "../../src/hal/file-system.ts";
 import { systemCodeOf } from "../../targets/node/errors.ts";
 import type { ExecOptions } from "../../targets/quickjs/engine.ts";
-import { ERRNO } from "../../targets/quickjs/errno.ts";
+import { ERRNO } from "../../targets/quickjs/errno-numbers.ts";
 import { type Calls, Handles, type Machine, type System } from "../machine.ts";
 import { systemError } from "../paths.ts";
 import {

@@ -12,12 +12,12 @@ export const MINIFIED = { ...LANGUAGE, bundle: true, minify: true, legalComments
 
 const NODE_MODULE = new RegExp(`^(node:.*|std|${builtinModules.join("|")})$`);
 
-/** Only the `quickjs` target's own binding may import `std` and `os`, which there are QuickJS's. */
+/** Only the `quickjs` target's own binding and entry may import `std` and `os`, which there are QuickJS's. */
 const refuseNodeImports = {
   name: "refuse-node-imports",
   setup(build) {
     build.onResolve({ filter: NODE_MODULE }, ({ path, importer }) =>
-      ["std", "os"].includes(path) && /targets.quickjs.engine\.ts$/.test(importer)
+      ["std", "os"].includes(path) && /targets.quickjs.(engine|main)\.ts$/.test(importer)
         ? { external: true }
         : { errors: [{ text: `A portable bundle cannot import "${path}".` }] },
     );

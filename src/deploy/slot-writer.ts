@@ -1,10 +1,11 @@
-import { equalBytes, toHex } from "../base/bytes.ts";
+import { equalBytes } from "../base/bytes.ts";
 import { type CancelSignal, throwIfCancelled } from "../base/cancel.ts";
 import { ignoreError, LichenError } from "../base/errors.ts";
 import type { Content } from "../base/streams.ts";
 import { encodeLatin1 } from "../base/text.ts";
 import { createFolders, readFile, removeIfPresent, removeTree, writeFile } from "../files/operations.ts";
 import { parentPath } from "../files/paths.ts";
+import { uniqueDigits } from "../files/temporary.ts";
 import type { Slot, BootPlatform } from "./boot.ts";
 import { type ImageSource, type ImagePlatform, readPayload } from "./image-reader.ts";
 import { CLAIM, pathIn } from "./layout.ts";
@@ -20,8 +21,8 @@ export interface Claim {
 
 /** Installations take turns under a lock. An updater of release 0.1.0 knows only this file, by which the later one wins. */
 export async function claimSlots(platform: BootPlatform): Promise<Claim> {
-  const { files, random } = platform;
-  const [path, token] = [pathIn(platform, CLAIM), encodeLatin1(toHex(random.bytes(16)))];
+  const { files } = platform;
+  const [path, token] = [pathIn(platform, CLAIM), encodeLatin1(uniqueDigits(32))];
   await writeFile(files, path, token);
   return {
     async check() {

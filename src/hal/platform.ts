@@ -7,11 +7,14 @@ import type { Process } from "./process.ts";
 import type { Random } from "./random.ts";
 import type { Registry } from "./registry.ts";
 import type { Serial } from "./serial.ts";
+import type { Watchdog } from "./watchdog.ts";
 
 /** Everything that Lichen asks of a device. A function names the parts that it uses: `Pick<Platform, "files">`. */
 export interface Platform {
   /** "node", "quickjs", "ce", or a port's own name. */
   readonly name: string;
+  /** For people: what runs the program, where a target has several kinds. */
+  readonly engine?: string;
   readonly files: FileSystem;
   /** The folder in `files` for all that lasts between runs: stores and caches. It is made on first use. */
   readonly stateFolder: string;
@@ -21,6 +24,7 @@ export interface Platform {
   readonly serial: Serial;
   readonly process: Process;
   readonly registry?: Registry;
+  readonly watchdog?: Watchdog;
   /** About how much memory the program may use. Buffers are sized from it. Without it they are small. */
   readonly memoryBytes?: number;
   readonly nativeCrypto?: NativeCrypto;

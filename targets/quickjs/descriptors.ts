@@ -3,26 +3,40 @@ import { LichenError } from "../../src/base/errors.ts";
 import { CHUNK_SIZE, closedError, type Duplex } from "../../src/base/streams.ts";
 import { createMutex } from "../../src/base/wait.ts";
 import { os } from "./engine.ts";
-import { ERRNO, errnoName } from "./errno.ts";
+import { errnoName } from "./errno.ts";
 
 /** A pipe that reports room takes this much without blocking. */
 const PIPE_BUF = 4096;
 
 let readBuffer: Uint8Array | undefined;
 
-const isTransient = (result: number): boolean => result === -ERRNO.EAGAIN || result === -ERRNO.EINTR;
+const isTransient = (result: number): boolean => /^E(AGAIN|INTR)$/.test(errnoName(-result));
 
-/** One direction of a descriptor. `what` opens its error messages: "The serial port". */
+/** Makes the error for the name of an errno. */
+type Explain = (errno: string) => LichenError;
+
+function explainAs(what: string): Explain {
+  return (errno) =>
+    new LichenError("connection-lost", `${what} ${errno === "EPIPE" ? "was closed by the other side" : `failed (${errno})`}.`);
+}
+
+/** `what` opens its error messages, as in "The serial port", or makes them. `maxWrite` is what cannot block. */
 export class Descriptor {
   readonly fd: number;
-  private readonly what: string;
+  private readonly explain: Explain;
+  private readonly maxWrite: number;
   private readonly inOrder = createMutex();
   private readonly waits = new Set<() => void>();
   private state: "open" | "stopped" | "closed" = "open";
 
-  constructor(fd: number, what: string) {
+  constructor(fd: number, what: string | Explain, maxWrite = PIPE_BUF) {
     this.fd = fd;
-    this.what = what;
+    this.explain = typeof what === "string" ? explainAs(what) : what;
+    this.maxWrite = maxWrite;
+  }
+
+  get isOpen(): boolean {
+    return this.state === "open";
   }
 
   async read(): Promise<Uint8Array | null> {
@@ -32,21 +46,20 @@ export class Descriptor {
       readBuffer ??= new Uint8Array(CHUNK_SIZE);
       const count = os.read(this.fd, readBuffer.buffer, 0, CHUNK_SIZE);
       if (count >= 0) return count === 0 ? null : readBuffer.slice(0, count);
-      if (!isTransient(count)) throw this.failure(-count);
+      if (!isTransient(count)) throw this.explain(errnoName(-count));
     }
   }
 
   write(bytes: Uint8Array): Promise<void> {
     return this.inOrder(async () => {
       this.checkOpen();
-      for (let done = 0; done < bytes.length;) {
-        await this.ready("setWriteHandler");
-        this.checkOpen();
-        const count = os.write(this.fd, bytes.buffer, bytes.byteOffset + done, Math.min(PIPE_BUF, bytes.length - done));
-        if (count >= 0) done += count;
-        else if (!isTransient(count)) throw this.failure(-count);
-      }
+      for (let done = 0; done < bytes.length;) done += await this.writeSome(bytes, done);
     });
+  }
+
+  /** For a datagram, which goes whole or not at all, and may be empty. */
+  writeOnce(bytes: Uint8Array): Promise<void> {
+    return this.inOrder(async () => void (await this.writeSome(bytes, 0)));
   }
 
   /** Resolves once the writes so far are done. */
@@ -66,7 +79,8 @@ export class Descriptor {
     this.state = "closed";
   }
 
-  private ready(setHandler: "setReadHandler" | "setWriteHandler"): Promise<void> {
+  /** Resolves also when it is stopped. One call at a time for each direction. */
+  ready(setHandler: "setReadHandler" | "setWriteHandler"): Promise<void> {
     this.checkOpen();
     return new Promise((resolve) => {
       const wake = (): void => {
@@ -79,13 +93,18 @@ export class Descriptor {
     });
   }
 
-  private checkOpen(): void {
+  checkOpen(): void {
     if (this.state !== "open") throw closedError();
   }
 
-  private failure(errno: number): LichenError {
-    const reason = errno === ERRNO.EPIPE ? "was closed by the other side" : `failed (${errnoName(errno)})`;
-    return new LichenError("connection-lost", `${this.what} ${reason}.`);
+  private async writeSome({ buffer, byteOffset, length }: Uint8Array, from: number): Promise<number> {
+    for (;;) {
+      await this.ready("setWriteHandler");
+      this.checkOpen();
+      const count = os.write(this.fd, buffer, byteOffset + from, Math.min(this.maxWrite, length - from));
+      if (count >= 0) return count;
+      if (!isTransient(count)) throw this.explain(errnoName(-count));
+    }
   }
 }
 

@@ -60,6 +60,8 @@ export interface Os {
   setTimeout(handler: () => void, delayMs: number): unknown;
   clearTimeout(timer: unknown): void;
   now(): number;
+  /** It stops the whole program. Absent in the emulator. */
+  sleep?(delayMs: number): number;
 }
 
 export interface Std {
@@ -72,14 +74,22 @@ export interface Std {
 export const os = osModule as unknown as Os;
 export const std = stdModule as Std;
 
+/** Why Lichen cannot run on this engine, if it cannot. */
+export const OLD_ENGINE =
+  "now" in (osModule as object) ? undefined : 'This qjs is too old. Use QuickJS 2024-01-13 or later, or "lichen engine build".';
+
+/** MIPS kept the numbers of another Unix, and this flag gives it away. */
+export const IS_MIPS = os.O_CREAT === 0x100;
+
 // Linux's values, which qjs does not export.
-export const O_NOCTTY = 0o400;
-export const O_NONBLOCK = 0o4000;
+export const O_NOCTTY = IS_MIPS ? 0x800 : 0x100;
+export const O_NONBLOCK = IS_MIPS ? 0x80 : 0x800;
 export const SEEK_SET = 0;
 export const SEEK_END = 2;
 export const SIGHUP = 1;
 export const SIGKILL = 9;
-export const SIGXFSZ = 25;
+export const SIGCHLD = IS_MIPS ? 18 : 17;
+export const SIGXFSZ = IS_MIPS ? 31 : 25;
 export const WNOHANG = 1;
 export const S_IFMT = 0o170000;
 export const S_IFCHR = 0o020000;

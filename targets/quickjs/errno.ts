@@ -1,37 +1,22 @@
-import type { LichenError } from "../../src/base/errors.ts";
+import { LichenError } from "../../src/base/errors.ts";
 import { storageError } from "../../src/files/errors.ts";
-import { STORAGE_CODES } from "../posix-errors.ts";
+import { LINK_CODES, STORAGE_CODES } from "../posix-errors.ts";
+import { IS_MIPS } from "./engine.ts";
+import { ERRNO, MIPS_ERRNO } from "./errno-numbers.ts";
 
-/** Linux's numbers on ARM and x86. */
-export const ERRNO = {
-  EPERM: 1,
-  ENOENT: 2,
-  EINTR: 4,
-  EIO: 5,
-  EBADF: 9,
-  EAGAIN: 11,
-  EACCES: 13,
-  EEXIST: 17,
-  ENOTDIR: 20,
-  EISDIR: 21,
-  EINVAL: 22,
-  EFBIG: 27,
-  ENOSPC: 28,
-  ESPIPE: 29,
-  EROFS: 30,
-  EPIPE: 32,
-  ENAMETOOLONG: 36,
-  ENOTEMPTY: 39,
-  ELOOP: 40,
-  ECONNRESET: 104,
-  EDQUOT: 122,
-} as const;
+const NAMES = new Map<number, string>(
+  Object.entries({ ...ERRNO, ...(IS_MIPS && MIPS_ERRNO) }).map(([name, number]) => [number, name]),
+);
 
-export function errnoName(errno: number): string {
-  return Object.entries(ERRNO).find(([, number]) => number === errno)?.[0] ?? `errno ${errno}`;
-}
+export const errnoName = (errno: number): string => NAMES.get(errno) ?? `errno ${errno}`;
 
 export function fileError(errno: number, action: string, path: string): LichenError {
   const name = errnoName(errno);
   return storageError(STORAGE_CODES[name] ?? "io-failed", action, path, new Error(name));
+}
+
+/** `failure` opens the message: "Cannot connect to example.org:80". */
+export function linkError(name: string, failure: string): LichenError {
+  const [code, reason] = LINK_CODES[name] ?? ["connection-lost", name];
+  return new LichenError(code, `${failure}: ${reason}.`);
 }

@@ -1,32 +1,25 @@
+import { encodeUtf8 } from "../../src/base/text.ts";
 import { once } from "../../src/base/wait.ts";
-import { storageError, type StorageErrorCode } from "../../src/files/errors.ts";
+import { storageError } from "../../src/files/errors.ts";
 import { entryIfUnnameable } from "../../src/files/operations.ts";
 import type { FileInfo, FileKind, FileSystem, OpenFile, OpenMode } from "../../src/hal/file-system.ts";
 import { findLinuxPrograms } from "../linux-programs.ts";
 import { os, S_IFMT, SEEK_END, SEEK_SET } from "./engine.ts";
-import { ERRNO, fileError } from "./errno.ts";
+import { errnoName } from "./errno.ts";
+import { layer } from "./native/binding.ts";
 import { readProcFile } from "./proc.ts";
-import { GIVEN_FILE, runTool } from "./programs.ts";
+import { callsThrough, callsThroughTools, check } from "./storage-calls.ts";
 
 const KINDS: Readonly<Record<number, FileKind>> = { 0o100000: "file", 0o040000: "folder", 0o120000: "link" };
 
-const TOOL_FAILURES: readonly (readonly [RegExp, StorageErrorCode])[] = [
-  [/No such file/, "not-found"],
-  [/File exists/, "already-exists"],
-  [/Permission denied|not permitted/, "permission-denied"],
-  [/Read-only/, "read-only"],
-  [/No space|quota|too large/, "disk-full"],
-];
+const PATH_MAX = 4096;
 
-/** C would stop reading at a NUL, and so use another file than the one named. */
+const calls = layer ? callsThrough(layer) : callsThroughTools;
+
+/** C would stop reading at a NUL, and so use another file than the one named. No path that is longer can exist. */
 export function native(path: string): string {
-  if (path.includes("\0")) throw storageError("invalid-path", "use", path);
+  if (path.includes("\0") || (path.length * 3 >= PATH_MAX && encodeUtf8(path).length >= PATH_MAX)) throw storageError("invalid-path", "use", path);
   return path;
-}
-
-function check(result: number, action: string, path: string): number {
-  if (result < 0) throw fileError(-result, action, path);
-  return result;
 }
 
 function unwrap<T>([value, errno]: [T, number], action: string, path: string): T {
@@ -34,19 +27,9 @@ function unwrap<T>([value, errno]: [T, number], action: string, path: string): T
   return value;
 }
 
-/** A path that no tool takes for an option. */
-const operand = (path: string): string => (native(path).startsWith("/") ? path : `./${path}`);
-
-async function useTool(action: string, path: string, [name, ...args]: string[], stdin?: number): Promise<void> {
-  const { ok, output } = await runTool(name!, args, stdin);
-  if (ok) return;
-  const code = TOOL_FAILURES.find(([pattern]) => pattern.test(output))?.[1] ?? "io-failed";
-  throw storageError(code, action, path, new Error(output));
-}
-
 function stat(path: string, followLinks = true): FileInfo | undefined {
   const result = followLinks ? os.stat(native(path)) : os.lstat(native(path));
-  if (result[1] === ERRNO.ENOENT || result[1] === ERRNO.ENOTDIR) return undefined;
+  if (result[1] !== 0 && /^E(NOENT|NOTDIR)$/.test(errnoName(result[1]))) return undefined;
   const { mode, size, mtime } = unwrap(result, "look at", path);
   return { kind: KINDS[mode & S_IFMT] ?? "other", size, modified: new Date(mtime), mode: mode & 0o7777 };
 }
@@ -69,7 +52,7 @@ function openFile(path: string, mode: OpenMode, permissions = 0o666): OpenFile {
   // A pipe, such as /dev/stdin, has no positions and is simply read or written in order.
   const seek = (action: string, offset: number, whence = SEEK_SET): number => {
     const result = os.seek(fd(action), offset, whence);
-    return result === -ERRNO.ESPIPE ? 0 : check(result, action, path);
+    return result < 0 && errnoName(-result) === "ESPIPE" ? 0 : check(result, action, path);
   };
 
   return {
@@ -92,22 +75,15 @@ function openFile(path: string, mode: OpenMode, permissions = 0o666): OpenFile {
     async truncate(size) {
       // The tool opens the file anew, and so could write where this descriptor cannot.
       if (mode === "read") throw storageError("permission-denied", "resize", path);
-      await useTool("resize", path, ["truncate", "-s", String(size), GIVEN_FILE], fd("resize"));
+      await calls.truncate(fd("resize"), size, path);
     },
-    // An older `sync` ignores the name and syncs everything, which is slower and just as safe.
-    sync: async () => useTool("sync", path, ["sync", GIVEN_FILE], fd("sync")),
+    sync: async () => calls.sync(fd("sync"), path),
     async close() {
       const closing = descriptor;
       descriptor = undefined;
       if (closing !== undefined) check(os.close(closing), "close", path);
     },
   };
-}
-
-async function freeSpace(path: string): Promise<number | undefined> {
-  const { ok, output } = await runTool("df", ["-Pk", operand(path)]);
-  const kibibytes = ok ? /(\d+) +\d+% /.exec(output)?.[1] : undefined;
-  return kibibytes === undefined ? undefined : Number(kibibytes) * 1024;
 }
 
 const programs = once(() => findLinuxPrograms(readProcFile));
@@ -129,10 +105,10 @@ export const files: FileSystem = {
   createFolder: async (path, options) => void check(os.mkdir(native(path), options?.mode ?? 0o777), "create", path),
   remove: async (path) => void check(os.remove(native(path)), "remove", path),
   rename: async (from, to) => void check(os.rename(native(from), native(to)), "rename", from),
-  syncFolder: async (path) => useTool("sync", path, ["sync", operand(path)]),
+  syncFolder: async (path) => calls.syncFolder(native(path)),
   setModified: async (path, time) => void check(os.utimes(native(path), +time, +time), "change", path),
-  setMode: async (path, mode) => useTool("change", path, ["chmod", (mode & 0o7777).toString(8), operand(path)]),
+  setMode: async (path, mode) => calls.setMode(native(path), mode & 0o7777),
   readLink: async (path) => unwrap(os.readlink(native(path)), "read the link", path),
   createLink: async (path, target) => void check(os.symlink(native(target), native(path)), "create", path),
-  freeSpace,
+  freeSpace: async (path) => calls.freeSpace(native(path)),
 };

@@ -2,22 +2,24 @@
 import { type Address, formatAddress } from "../../src/base/address.ts";
 import { type CancelSignal, onCancel } from "../../src/base/cancel.ts";
 import { ignoreError, isLichenError, LichenError } from "../../src/base/errors.ts";
-import { parseIp } from "../../src/base/ip.ts";
 import { closedError } from "../../src/base/streams.ts";
-import { decodeLatin1, printable, quote } from "../../src/base/text.ts";
+import { decodeLatin1, printable } from "../../src/base/text.ts";
 import { defer, type Deferred } from "../../src/base/wait.ts";
 import type { Connection, Network } from "../../src/hal/network.ts";
 import { withDeadline } from "../../src/net/timers.ts";
 import { LINK_CODES } from "../posix-errors.ts";
+import { checkAddress } from "./addresses.ts";
 import { clock } from "./clock.ts";
 import { Descriptor } from "./descriptors.ts";
 import { os } from "./engine.ts";
+import { linkError } from "./errno.ts";
 import { type Child, createPipe, startChild } from "./programs.ts";
 import { findTcpHelper, type Stage, type TcpHelper } from "./tcp-helpers.ts";
 
 /** How long `close` lets the helper pass on what is still in its pipe. */
 const CLOSE_GRACE_MS = 200;
 const MAX_POLL_MS = 50;
+const MAX_END_POLL_MS = 1000;
 const MAX_LOG_LENGTH = 8192;
 
 /** The C library's words, by which the helpers report a failure. */
@@ -37,6 +39,9 @@ class HelperProcess {
   private readonly helper: TcpHelper;
   private readonly child: Child;
   private log = "";
+  private stopWatching?: () => void;
+  /** Whether its input was closed because the other side had ended. */
+  isCutOff = false;
   private news?: Deferred<void>;
   private outcome?: "succeeded" | "failed";
 
@@ -64,6 +69,23 @@ class HelperProcess {
       stopTimer();
       delay = Math.min(delay * 2, MAX_POLL_MS);
     }
+  }
+
+  /** Closes the helper's input once the other side has ended, for a helper that would otherwise wait for ever. */
+  private watchForEnd(delayMs = MAX_POLL_MS): void {
+    this.stopWatching = clock.setTimer(delayMs, () => {
+      if (this.outcome) return;
+      this.isCutOff = this.helper.hasSeenEnd?.(this.child.pid) ?? false;
+      if (this.isCutOff) this.outgoing.close();
+      else this.watchForEnd(Math.min(delayMs * 2, MAX_END_POLL_MS));
+    });
+  }
+
+  /** The next chunk, or null once the helper has closed its output. */
+  read(): Promise<Uint8Array | null> {
+    if (!this.helper.hasSeenEnd) return this.incoming.read();
+    this.watchForEnd();
+    return this.incoming.read().finally(() => this.stopWatching?.());
   }
 
   private notify(): void {
@@ -108,13 +130,14 @@ function connectionOver(process: HelperProcess): Connection {
     process.check("The connection failed");
   };
   const finishSending = async (): Promise<void> => {
+    if (process.isCutOff) return;
     await process.outgoing.flush();
     process.outgoing.close();
     await process.reach("sent");
   };
   return {
     async read() {
-      const chunk = await process.incoming.read();
+      const chunk = await process.read();
       if (chunk) return chunk;
       // The helper's last words, or its exit, tell a reset from an orderly end.
       await process.reach("received");
@@ -124,6 +147,7 @@ function connectionOver(process: HelperProcess): Connection {
     async write(bytes) {
       if (closing) throw closedError();
       await process.outgoing.write(bytes).catch((error: unknown) => {
+        if (process.isCutOff && !closing && !ending) throw linkError("EPIPE", "The connection failed");
         if (!isLichenError(error, "closed")) check();
         throw error;
       });
@@ -144,14 +168,7 @@ function connectionOver(process: HelperProcess): Connection {
 }
 
 async function connect(address: Address, deadline: CancelSignal): Promise<Connection> {
-  // The address becomes a helper's argument, where other characters could add options.
-  const { host, port } = address;
-  if (!(/^\w[\w.-]*$/.test(host) || parseIp(host)) || !Number.isInteger(port) || port < 0 || port > 0xffff) {
-    throw new LichenError(
-      "host-not-found",
-      `Cannot connect to ${quote(formatAddress(address))}: it is not an address.`,
-    );
-  }
+  checkAddress("connect to", address);
   const process = new HelperProcess(findTcpHelper(), address);
   const stopListening = onCancel(deadline, () => process.stop());
   try {

@@ -5,18 +5,23 @@ import { decodeUtf8Lossy, encodeUtf8 } from "../../src/base/text.ts";
 import type { HostSystem, Process } from "../../src/hal/process.ts";
 import { createStdio, Descriptor } from "./descriptors.ts";
 import { os, std } from "./engine.ts";
+import { layer } from "./native/binding.ts";
 import { memoryFigure } from "./proc.ts";
 import { runTool } from "./programs.ts";
-import { exit, onSignal, surviveFailedWrites } from "./signals.ts";
+import { exit, onSignal, prepareSignals } from "./signals.ts";
 
 declare const scriptArgs: readonly string[];
 
 const DESCRIPTORS = { stdin: 0, stdout: 1, stderr: 2 } as const;
 const MAX_SECRET_BYTES = 4096;
 
+async function setEcho(isOn: boolean): Promise<boolean> {
+  return layer ? layer.setEcho(0, isOn) === 0 : (await runTool("stty", [isOn ? "echo" : "-echo"])).ok;
+}
+
 async function readSecret(stdio: Duplex, stderr: Sink, prompt: string): Promise<string | undefined> {
-  if (!os.isatty(0) || !os.isatty(2) || !(await runTool("stty", ["-echo"])).ok) return undefined;
-  const restore = (): Promise<unknown> => runTool("stty", ["echo"]);
+  if (!os.isatty(0) || !os.isatty(2) || !(await setEcho(false))) return undefined;
+  const restore = (): Promise<unknown> => setEcho(true);
   const stopListening = onSignal("SIGINT", () => void restore().finally(() => exit(130)));
   try {
     await stderr.write(encodeUtf8(prompt));
@@ -45,7 +50,7 @@ function hostSystem(): HostSystem | undefined {
 }
 
 function createProcess(): Process {
-  surviveFailedWrites();
+  prepareSignals();
   const [stdio, stderr] = [createStdio(), new Descriptor(2, "Standard error")];
   return {
     args: scriptArgs.slice(1),

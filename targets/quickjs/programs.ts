@@ -55,7 +55,10 @@ export function startChild(command: readonly string[], stdin: number, stdout?: n
     pid,
     messages: new Descriptor(messages, `The pipe from ${command[0]}`),
     reap() {
-      status ??= os.waitpid(pid, 0)[1];
+      if (status === undefined) {
+        const [ended, found] = os.waitpid(pid, 0);
+        status = ended === pid ? found : -1;
+      }
       release();
       child.messages.close();
       return status === 0;

@@ -1,4 +1,5 @@
 import { onCancel } from "../../src/base/cancel.ts";
+import { LichenError } from "../../src/base/errors.ts";
 import { readAll } from "../../src/base/streams.ts";
 import { decodeUtf8Lossy } from "../../src/base/text.ts";
 import type { ScriptOptions, ScriptResult } from "../../src/hal/process.ts";
@@ -7,10 +8,12 @@ import { MAX_SCRIPT_OUTPUT, STOP_GRACE_MS } from "../scripts.ts";
 import { clock } from "./clock.ts";
 import { Descriptor } from "./descriptors.ts";
 import { os, SIGKILL, std, WNOHANG } from "./engine.ts";
+import { errnoName } from "./errno.ts";
+import { layer } from "./native/binding.ts";
 import { createPipe } from "./programs.ts";
 import { adoptChild } from "./signals.ts";
 
-/** QuickJS 2025-04-26 needs it: see main.ts. Engines before it refuse it. */
+/** QuickJS 2025-04-26 needs it: see supervisor.ts. Engines before it refuse it. */
 const REJECTION_FLAG = "--no-unhandled-rejection";
 const MAX_POLL_MS = 500;
 
@@ -18,6 +21,7 @@ const MAX_POLL_MS = 500;
 async function statusOf(pid: number): Promise<number> {
   for (let delayMs = 5; ; delayMs = Math.min(MAX_POLL_MS, delayMs * 1.2)) {
     const [ended, status] = os.waitpid(pid, WNOHANG);
+    if (ended < 0) throw new LichenError("unavailable", `Cannot tell how a program ended (${errnoName(-ended)}).`);
     if (ended !== 0) return status & 0x7f ? 128 + (status & 0x7f) : (status >> 8) & 0xff;
     await sleep(clock, delayMs);
   }
@@ -58,7 +62,8 @@ export async function runScript(
   args: readonly string[],
   options: ScriptOptions = {},
 ): Promise<ScriptResult> {
-  const { engine = std.getenv("LICHEN_ENGINE") || "qjs", signal } = options;
+  const own = layer && os.readlink("/proc/self/exe")[0];
+  const { engine = std.getenv("LICHEN_ENGINE") || own || "qjs", signal } = options;
   const { output: usage } = await execute([engine, "-h"], { capture: true, signal });
   return execute([engine, ...(usage.includes(REJECTION_FLAG) ? [REJECTION_FLAG] : []), path, ...args], options);
 }

@@ -1,6 +1,6 @@
 // qjs has one handler for each signal, and a child outlives it unless it is ended. This module shares out both.
 import type { ProcessSignal } from "../../src/hal/process.ts";
-import { os, SIGHUP, SIGKILL, SIGXFSZ, std, type Os } from "./engine.ts";
+import { os, SIGCHLD, SIGHUP, SIGKILL, SIGXFSZ, std, type Os } from "./engine.ts";
 
 const handlers: Record<ProcessSignal, (() => void)[]> = { SIGHUP: [], SIGINT: [], SIGTERM: [] };
 const children = new Set<number>();
@@ -12,9 +12,11 @@ export function relaySignalsBy(relay: Os["signal"]): void {
   setHandler = relay;
 }
 
-/** A write to a closed pipe, or past the limit on a file's size, must be an error and not the end of the program. */
-export function surviveFailedWrites(): void {
+export function prepareSignals(): void {
+  // A write to a closed pipe, or past the limit on a file's size, must be an error and not the end of the program.
   for (const signal of [os.SIGPIPE, SIGXFSZ]) setHandler(signal, undefined);
+  // If the parent ignored it, so does this program, and the kernel would throw each child's status away.
+  setHandler(SIGCHLD, null);
 }
 
 function dispatch(signal: ProcessSignal, number: number): void {

@@ -13,6 +13,8 @@ export interface TcpHelper {
   command(address: Address): string[];
   /** `log` is what the helper has said so far. */
   hasReached(stage: Stage, pid: number, log: string): boolean;
+  /** For a helper that may not show it: whether it has read all that the other side will send. */
+  hasSeenEnd?(pid: number): boolean;
   /** The line of `log` that reports a failure, if any does. */
   failure(log: string): string | undefined;
 }
@@ -41,16 +43,17 @@ const socat = (path: string): TcpHelper => ({
 /** The states of include/net/tcp_states.h, as /proc/net/tcp prints them, in which this side is still open. */
 const OPEN_STATES = ["01", "08"];
 const SYN_SENT = "02";
+const CLOSE_WAIT = "08";
 
 /** BusyBox nc says nothing when all is well, so the kernel's table is asked about its socket. */
-function socketState(pid: number): string | undefined {
+function socketOf(pid: number): { state: string; unread: number } | undefined {
   const [fds, errno] = os.readdir(`/proc/${pid}/fd`);
   const links = errno === 0 ? fds.map((fd) => os.readlink(`/proc/${pid}/fd/${fd}`)[0]) : [];
   for (const inode of links.flatMap((link) => /^socket:\[(\d+)\]$/.exec(link)?.[1] ?? [])) {
-    const row = new RegExp(`^ *\\d+: \\S+ \\S+ (\\w\\w)(?: +\\S+){5} +${inode} `, "m");
+    const row = new RegExp(`^ *\\d+: \\S+ \\S+ (\\w\\w) \\w+:(\\w+)(?: +\\S+){4} +${inode} `, "m");
     for (const table of ["tcp", "tcp6"]) {
-      const state = row.exec(readProcFile(`/proc/net/${table}`))?.[1];
-      if (state) return state;
+      const [, state, unread = ""] = row.exec(readProcFile(`/proc/net/${table}`)) ?? [];
+      if (state) return { state, unread: parseInt(unread, 16) };
     }
   }
   return undefined;
@@ -61,8 +64,14 @@ const busyboxNc = (path: string): TcpHelper => ({
   command: ({ host, port }) => [path, "nc", host, String(port)],
   hasReached(stage, pid) {
     // It exits when the other side ends.
-    const state = stage === "received" ? undefined : socketState(pid);
+    const state = stage === "received" ? undefined : socketOf(pid)?.state;
     return state !== undefined && state !== SYN_SENT && (stage === "connected" || !OPEN_STATES.includes(state));
+  },
+  // Built with NC_110_COMPAT, it exits only once its input has ended too. A reset takes the socket out of the table.
+  hasSeenEnd(pid) {
+    // The table is not read in one step, and can skip a row while it changes.
+    const socket = socketOf(pid) ?? socketOf(pid) ?? socketOf(pid);
+    return !socket || (socket.state === CLOSE_WAIT && socket.unread === 0);
   },
   failure: (log) => /^nc: (.*)/m.exec(log)?.[1],
 });

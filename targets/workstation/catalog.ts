@@ -6,6 +6,7 @@ export const WORKSTATION_COMMANDS: Readonly<Record<string, LazyCommand>> = {
     summary: "Run a command, or your own program, on an emulated device.",
     load: () => import("../../emulator/command.ts"),
   },
+  engine: { summary: "Build the static engine for an old device.", load: () => import("./engine/command.ts") },
   image: { summary: "Build and inspect signed images.", load: () => import("./image/command.ts") },
   flash: {
     summary: "Install an image on a card, in the emulator, or over SSH or a serial console.",

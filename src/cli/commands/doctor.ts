@@ -1,12 +1,12 @@
 import { type Address, formatAddress, parseAddress } from "../../base/address.ts";
 import { equalBytes } from "../../base/bytes.ts";
-import { ignoreError, isLichenError, messageOf } from "../../base/errors.ts";
+import { ignoreError, isLichenError, LichenError, messageOf } from "../../base/errors.ts";
 import { RELEASE_TIME } from "../../base/release.ts";
-import { printable } from "../../base/text.ts";
+import { encodeLatin1, printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
-import { createFolders, readFile, writeFile } from "../../files/operations.ts";
+import { createFolders, readFile, withFile, writeFile } from "../../files/operations.ts";
 import { joinPath } from "../../files/paths.ts";
-import { temporaryPath } from "../../files/temporary.ts";
+import { temporaryPath, uniqueDigits } from "../../files/temporary.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { dial } from "../../net/dial.ts";
 import { parseChoices } from "../../settings/flags.ts";
@@ -23,7 +23,7 @@ const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`;
 function checkEngine(platform: Platform): Finding {
   const { count, failed } = runKnownAnswers(platform);
   if (failed.length > 0) return ["failed", `Wrong answers for ${failed.join(", ")}. Do not use this engine.`];
-  return ["ok", `${count} known-answer tests pass on ${platform.name}.`];
+  return ["ok", `${count} known-answer tests pass on ${platform.name}${platform.engine ? `, with ${platform.engine}` : ""}.`];
 }
 
 function checkClock({ clock }: Platform): Finding {
@@ -43,12 +43,15 @@ function checkEntropy({ random }: Platform): Finding {
 async function checkStorage(platform: Platform): Promise<Finding> {
   const { files, stateFolder } = platform;
   const path = temporaryPath(platform, joinPath(files, stateFolder, "probe"));
-  const content = platform.random.bytes(4096);
+  // Storage must be tested even where there is no entropy.
+  const content = encodeLatin1(uniqueDigits(64).repeat(64));
   await createFolders(files, stateFolder, { mode: 0o700 });
   try {
     await writeFile(files, path, content, { exclusive: true, sync: true });
     if (!equalBytes(await readFile(files, path), content))
       return ["failed", `${stateFolder} gave back other bytes than were written.`];
+    await withFile(files.open(path, "update"), (file) => file.truncate(1));
+    if ((await files.stat(path))?.size !== 1) return ["failed", `A file in ${stateFolder} cannot be cut short.`];
   } finally {
     await files.remove(path).catch(ignoreError);
   }
@@ -59,16 +62,30 @@ async function checkStorage(platform: Platform): Promise<Finding> {
   ];
 }
 
+/** Nothing can listen there. So whatever carries connections has shown that it works once it reports the failure. */
+const NOBODY: Address = { host: "127.0.0.1", port: 0 };
+
+async function tryNetwork(network: Platform["network"]): Promise<void> {
+  try {
+    await (await network.connect(NOBODY)).close();
+  } catch (error) {
+    // The loopback interface may be down, and a gateway refuses what is not on its list.
+    if (!isLichenError(error, "connection-refused", "unreachable", "permission-denied"))
+      throw new LichenError("unavailable", `TCP does not work. ${messageOf(error)}`);
+  }
+}
+
 async function checkNetwork({ network, clock }: Platform, address: Address | undefined): Promise<Finding> {
   let route: string;
   try {
     route = `TCP goes ${network.describe?.() ?? "through the system's sockets"}`;
+    if (!address && network.describe) await tryNetwork(network);
   } catch (error) {
     // A device without a network can still be healthy.
     if (address || !isLichenError(error, "unavailable")) throw error;
     return ["warning", error.message];
   }
-  if (!address) return ["ok", `${route}. No connection was tried.`];
+  if (!address) return ["ok", `${route}. No other host was tried.`];
   await (await dial({ network, clock }, address)).close();
   return ["ok", `${route}, and ${formatAddress(address)} answers.`];
 }

@@ -68,7 +68,7 @@ function checkNewUser({ name, root, password, subjects, requireBoth }: NewUser):
 
 export function createUserList(
   platform: SecretPlatform & Pick<Platform, "files">,
-  { path, iterations = platform.nativeCrypto ? 600_000 : 4096 }: UserListOptions = {},
+  { path, iterations = platform.nativeCrypto?.pbkdf2 ? 600_000 : 4096 }: UserListOptions = {},
 ): UserList {
   if (!(iterations <= MAX_ITERATIONS)) {
     throw new LichenError("invalid-argument", `There may be at most ${MAX_ITERATIONS} iterations.`);

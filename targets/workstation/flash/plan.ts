@@ -70,7 +70,7 @@ export function planFlash(
     );
   const bringsEngine = holds(manifest, ENGINE);
   if (engine === null && !bringsEngine) {
-    const name = target === "node" ? "node of version 16 or later" : "working qjs";
+    const name = target === "node" ? "node of version 16 or later" : "qjs of QuickJS 2024-01-13 or later";
     throw refuse("no-engine", `The device has no ${name}. Name it with --engine, or build the image with one.`);
   }
   const provision = survey.status ? undefined : provisionFor(target as ImageTarget, survey, anchors!);

@@ -18,10 +18,10 @@ import { type Destination, EXECUTABLES, type Job, type Survey } from "./destinat
 
 const TOOLS = ["dd", "wc", "sha256sum", "tar", "gunzip", "sync"];
 
-/** Each prints its version, if it has BigInt and is new enough. */
+/** Each prints its version, if it has BigInt and is new enough. On quickjs-ng the import fails. */
 const ENGINE_PROBES = {
   node: `-e 'if (parseInt(process.versions.node) >= 16) console.log("Node " + process.versions.node)'`,
-  quickjs: `-e 'if (BigInt(2) ** BigInt(70) > 0) print("QuickJS")'`,
+  quickjs: `-m -e 'import { now } from "os"; if (BigInt(2) ** BigInt(70) > 0) print("QuickJS")'`,
 };
 
 async function findEngine(
@@ -30,7 +30,7 @@ async function findEngine(
   chosen: string | undefined,
 ): Promise<Survey["engine"]> {
   const name = shellQuote(chosen ?? ENGINE_NAMES[target]);
-  const { output } = await shell.run(`e=$(command -v ${name}) && echo "$e" && "$e" ${ENGINE_PROBES[target]}`);
+  const { output } = await shell.run(`e=$(command -v ${name}) && echo "$e" && cd / && "$e" ${ENGINE_PROBES[target]}`);
   const [, command, version] = /^(\/.*)\n(Node [\d.]+|QuickJS)$/m.exec(output) ?? [];
   return command ? { command, version: version! } : null;
 }
@@ -97,11 +97,12 @@ export function posixDestination(platform: Platform, shell: Shell, path: string,
   async function install(job: Job): Promise<InstallResult & { bytesSent: number }> {
     const bytesSent = await send(job);
     if (job.provision) {
-      const unpack = `gunzip -c <${INCOMING}/${UPDATER} | tar -xof - && sync && mv ${INCOMING}/${DEVICE} . && sync`;
+      // Old BusyBox has no `tar -o`, and these archives name no owner but root.
+      const unpack = `gunzip -c <${INCOMING}/${UPDATER} | tar -xf - && sync && mv ${INCOMING}/${DEVICE} . && sync`;
       demand(await shell.run(inFolder(unpack)), "unpack its updater");
     }
     // Until a version is installed, the only engine may be the image's, which the workstation has verified.
-    const ownEngine = job.lendsEngine ? `gunzip -c <image | tar -xof - ${ENGINE} && LICHEN_ENGINE=$PWD/${ENGINE} ` : "";
+    const ownEngine = job.lendsEngine ? `gunzip -c <image | tar -xf - ${ENGINE} && LICHEN_ENGINE=$PWD/${ENGINE} ` : "";
     const update = `${ownEngine}sh ../lichen update image --json ${job.words.map(shellQuote).join(" ")}`;
     const result = await shell.run(inFolder(`cd ${INCOMING} && ${update}`));
     await shell.run(inFolder(`rm -rf ${INCOMING}`));
