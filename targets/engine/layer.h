@@ -60,5 +60,7 @@ void free_state(JSRuntime *runtime, void *state, size_t size);
 extern const Function cipher_functions[], curve_functions[], hash_functions[], lookup_functions[], socket_functions[],
     system_functions[], terminal_functions[];
 
+extern const JSMallocFunctions heap_functions;
+
 bool define_gcm_class(JSContext *js);
 bool define_hasher_class(JSContext *js);

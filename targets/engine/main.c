@@ -97,7 +97,7 @@ static bool define_layer(JSContext *js) {
 }
 
 static JSContext *create_context(const Options *options) {
-  JSRuntime *runtime = JS_NewRuntime();
+  JSRuntime *runtime = JS_NewRuntime2(&heap_functions, NULL);
   if (!runtime) fail("Out of memory.");
   JS_SetMemoryLimit(runtime, options->memory_limit);
   // Otherwise each function keeps a copy of its source, for toString. Stack traces keep their line numbers.

@@ -4,6 +4,7 @@
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -59,7 +60,8 @@ static JSValue set_watchdog_timeout(Call *call) {
   int fd = next_fd(call);
   int seconds = (int)next_integer(call, 1, INT_MAX);
   if (call->failed) return JS_EXCEPTION;
-  return system_result(call, ioctl(fd, (int)WDIOC_SETTIMEOUT, &seconds) < 0 ? -1 : seconds);
+  // The C libraries disagree on the type of ioctl's request, and this one does not fit musl's.
+  return system_result(call, syscall(SYS_ioctl, fd, (unsigned long)WDIOC_SETTIMEOUT, &seconds) < 0 ? -1 : seconds);
 }
 
 const Function system_functions[] = {

@@ -57,7 +57,7 @@ export const callsThroughTools: StorageCalls = {
     // BusyBox before 1.24 has no `truncate`. Every `dd` cuts or extends its output to where it would begin to write.
     const resizing = findProgram("truncate")
       ? runTool("truncate", ["-s", String(size), GIVEN_FILE], fd)
-      : runTool("dd", ["if=/dev/null", `of=${GIVEN_FILE}`, "bs=1", `seek=${size}`], fd);
+      : runTool("dd", [`of=${GIVEN_FILE}`, "bs=1", "count=0", `seek=${size}`], fd);
     checkTool(await resizing, "resize", path);
   },
   // An older `sync` ignores the name and syncs everything, which is slower and just as safe.

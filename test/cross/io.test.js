@@ -10,8 +10,8 @@ describe("input and output", function () {
   needsPrograms("qemu-arm", "socat", "busybox");
   const [ports, folder] = [useTcpPeers(), useFolder()];
 
-  for (const [engine, { target, launcher }] of Object.entries(ENGINES)) {
-    for (const helper of target === "quickjs" && launcher ? ["socat", "busybox"] : [""]) {
+  for (const [engine, { target, launcher, isStatic }] of Object.entries(ENGINES)) {
+    for (const helper of target === "quickjs" && launcher && !isStatic ? ["socat", "busybox"] : [""]) {
       it(`keeps TCP's promises on ${engine} ${helper}`, () =>
         passPortable(engine, [join(PROJECT, "test/hal/tcp-guest.js")], {
           env: { LICHEN_TEST_PEERS: JSON.stringify(ports), LICHEN_TCP_HELPER: helper },

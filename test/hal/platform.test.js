@@ -41,7 +41,7 @@ describe("the platform @core", () => {
 
   it("listens, or says that it cannot", async () => {
     const loopback = { host: "127.0.0.1", port: 0 };
-    if (platform.name === "quickjs") return assert.rejects(network.listen(loopback), { code: "unavailable" });
+    if (platform.engine === "stock QuickJS") return assert.rejects(network.listen(loopback), { code: "unavailable" });
     const listener = await network.listen(loopback);
     await assert.rejects(network.listen(listener.address), { code: "address-in-use" });
     const [client, server] = await Promise.all([network.connect(listener.address), listener.accept()]);

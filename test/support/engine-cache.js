@@ -3,6 +3,7 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
+import { lichenCommand, PROJECT } from "./workstation.js";
 
 const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "lichen", "engines");
 
@@ -13,7 +14,7 @@ const KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg";
 const exec = (program, args, cwd) => execFileSync(program, args, { cwd, encoding: "utf8", stdio: "pipe" });
 
 /** Returns the cached folder, which `fill` makes the first time. It appears whole or not at all. */
-function cached(name, fill) {
+export function cached(name, fill) {
   const folder = join(CACHE, name);
   if (fs.existsSync(folder)) return folder;
   console.error(`Fetching ${name} into ${CACHE}`);
@@ -51,7 +52,7 @@ export function fetchQuickJs(architecture, libc = ["libc6", "libgcc-s1"]) {
   return fetchNewer("quickjs", architecture, ["quickjs", "libatomic1", ...libc]);
 }
 
-/** A root folder with packages of the next Debian. */
+/** A root folder with packages of the next Debian. `packages` may be a function that asks apt-cache for them. */
 export function fetchNewer(label, architecture, packages) {
   return cached(`${label}-${SUITE}-${architecture}`, (work) => {
     fs.mkdirSync(join(work, "lists", "partial"), { recursive: true });
@@ -70,13 +71,31 @@ export function fetchNewer(label, architecture, packages) {
       "Acquire::Languages": "none",
     }).flatMap(([name, value]) => ["-o", `${name}=${value}`]);
     exec("apt-get", [...options, "update", "--error-on=any"]);
-    exec("apt-get", [...options, "download", ...packages], work);
+    const names = Array.isArray(packages) ? packages : packages((...args) => exec("apt-cache", [...options, ...args]));
+    exec("apt-get", [...options, "download", ...names], work);
     const root = join(work, "root");
     for (const name of fs.readdirSync(work).filter((name) => name.endsWith(".deb")))
       exec("dpkg", ["-x", name, root], work);
     fs.symlinkSync("usr/lib", join(root, "lib"));
     return root;
   });
+}
+
+const built = new Set();
+
+/** The path of Lichen's own engine, as the built command makes it from today's sources. */
+export function buildStaticEngine(architecture) {
+  const path = join(PROJECT, ".cache", `engine-${architecture}`);
+  if (!built.has(path)) {
+    fs.mkdirSync(join(PROJECT, ".cache"), { recursive: true });
+    const fresh = `${path}.${process.pid}`;
+    exec(...lichenCommand("node", ["engine", "build", "--arch", architecture, "--out", fresh]));
+    // Another test may be running it, and must still find its own executable by name.
+    if (fs.existsSync(path) && fs.readFileSync(path).equals(fs.readFileSync(fresh))) fs.rmSync(fresh);
+    else fs.renameSync(fresh, path);
+  }
+  built.add(path);
+  return path;
 }
 
 /** The path of Node's binary for ARMv7. */

@@ -1,9 +1,10 @@
 // Every engine that Lichen is tested on, and how to run the built command or a script of your own on each.
+import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { bundleApp } from "../../emulator/bundle.ts";
 import { programOf } from "../../emulator/program.ts";
-import { fetchNode, fetchQuickJs } from "./engine-cache.js";
+import { buildStaticEngine, fetchNode, fetchQuickJs } from "./engine-cache.js";
 import { lichenCommand, PROJECT, start } from "./workstation.js";
 
 const nativeQuickJs = () => {
@@ -25,6 +26,30 @@ const armV5QuickJs = () => {
 
 const armNode = (version) => () => ["qemu-arm", "-L", "/usr/arm-linux-gnueabihf", fetchNode(version, "armv7l")];
 
+/** What runs the code of each processor that `lichen engine build` knows. */
+const PROCESSORS = {
+  "x86-64": [],
+  armv5: ["qemu-arm", "-cpu", "arm926"],
+  armv7: ["qemu-arm", "-cpu", "cortex-a9"],
+  arm64: ["qemu-aarch64", "-cpu", "cortex-a53"],
+  x86: ["qemu-i386", "-cpu", "pentium"],
+  mips: ["qemu-mips", "-cpu", "4Kc"],
+  mipsel: ["qemu-mipsel", "-cpu", "4Kc"],
+};
+
+const chosen = process.env.LICHEN_TEST_ARCHITECTURES ?? "x86-64,armv5";
+
+/** Those on which Lichen's own engine is tested. */
+export const ARCHITECTURES = chosen === "all" ? Object.keys(PROCESSORS) : chosen.split(",").filter(Boolean);
+
+function staticEngine(architecture) {
+  const [qemu, ...flags] = PROCESSORS[architecture];
+  // By its whole path, for tests with an empty PATH.
+  const find = (name) => execFileSync("sh", ["-c", 'command -v "$0"', name], { encoding: "utf8" }).trim();
+  const launcher = () => [...(qemu ? [find(qemu), ...flags] : []), buildStaticEngine(architecture)];
+  return { target: "quickjs", launcher, qemu: qemu !== undefined, isStatic: true };
+}
+
 /** `launcher` gives the words that start a script, and fetches the engine if need be. The emulator has none. */
 export const ENGINES = {
   node: { target: "node", launcher: () => [process.execPath] },
@@ -35,6 +60,7 @@ export const ENGINES = {
   "qjs-armv5": { target: "quickjs", launcher: armV5QuickJs, qemu: true },
   "node16-armv7": { target: "node", launcher: armNode("16.20.2"), qemu: true },
   "node20-armv7": { target: "node", launcher: armNode("20.11.0"), qemu: true },
+  ...Object.fromEntries(ARCHITECTURES.map((name) => [`engine-${name}`, staticEngine(name)])),
 };
 
 function engineNamed(name) {

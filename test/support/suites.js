@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 const TEST_FOLDER = fileURLToPath(new URL("..", import.meta.url));
 
 /** These need peers, public test files or other engines, so `npm test` leaves them to their own scripts. */
-const SEPARATE = ["interop", "conformance", "cross", "bench"];
+const SEPARATE = ["interop", "conformance", "cross", "bench", "engine", "board"];
 
 function testsUnder(folder) {
   return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {

@@ -3,7 +3,7 @@ import { LichenError } from "../../../src/base/errors.ts";
 import { closedError } from "../../../src/base/streams.ts";
 import { quote } from "../../../src/base/text.ts";
 import type { Watchdog } from "../../../src/hal/watchdog.ts";
-import { os } from "../engine.ts";
+import { os, S_IFCHR, S_IFMT } from "../engine.ts";
 import { errnoName, fileError } from "../errno.ts";
 import { native } from "../files.ts";
 import type { Layer } from "./binding.ts";
@@ -18,7 +18,9 @@ export function createWatchdog(layer: Layer): Watchdog {
       const wanted = Math.ceil(timeoutMs / 1000);
       if (!(wanted >= 1 && wanted <= MAX_SECONDS))
         throw new LichenError("invalid-argument", "A watchdog's timeout must be above zero, and at most a day.");
-      const fd = os.open(native(path), os.O_RDWR);
+      const [info, errno] = os.stat(native(path));
+      if (errno === 0 && (info.mode & S_IFMT) !== S_IFCHR) throw new LichenError("unsupported", `${quote(path)} is no device.`);
+      const fd = os.open(path, os.O_RDWR);
       if (fd < 0) throw fileError(-fd, "open", path);
       let isOpen = true;
       const send = (byte: number): void => {
