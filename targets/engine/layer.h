@@ -62,5 +62,10 @@ extern const Function cipher_functions[], curve_functions[], hash_functions[], l
 
 extern const JSMallocFunctions heap_functions;
 
+void open_bytecode_folder(void);
+// `source` ends with a NUL, which `length` does not count. The module's imports may be still to resolve.
+JSValue compile_module(JSContext *js, const char *name, const char *source, size_t length);
+JSModuleDef *load_module(JSContext *js, const char *name, void *unused);
+
 bool define_gcm_class(JSContext *js);
 bool define_hasher_class(JSContext *js);

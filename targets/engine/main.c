@@ -102,7 +102,7 @@ static JSContext *create_context(const Options *options) {
   JS_SetMemoryLimit(runtime, options->memory_limit);
   // Otherwise each function keeps a copy of its source, for toString. Stack traces keep their line numbers.
   JS_SetStripInfo(runtime, JS_STRIP_SOURCE);
-  JS_SetModuleLoaderFunc(runtime, NULL, js_module_loader, NULL);
+  JS_SetModuleLoaderFunc(runtime, NULL, load_module, NULL);
   js_std_init_handlers(runtime);
   JSContext *js = JS_NewContext(runtime);
   if (!js || !js_init_module_std(js, "std") || !js_init_module_os(js, "os") || !define_layer(js)) fail("Out of memory.");
@@ -118,8 +118,10 @@ static JSValue on_rejected(JSContext *js, JSValueConst self, int count, JSValueC
 
 // Returns a promise of its end. The ordinary event loop runs while it awaits.
 static JSValue start_module(JSContext *js, const char *code, size_t length, const char *name, bool is_file) {
-  JSValue module = JS_Eval(js, code, length, name, JS_EVAL_TYPE_MODULE | JS_EVAL_FLAG_COMPILE_ONLY);
-  if (JS_IsException(module) || js_module_set_import_meta(js, module, is_file, true) < 0) fail_with_exception(js);
+  JSValue module = compile_module(js, name, code, length);
+  if (JS_IsException(module) || JS_ResolveModule(js, module) < 0 ||
+      js_module_set_import_meta(js, module, is_file, true) < 0)
+    fail_with_exception(js);
   JSValue end = JS_EvalFunction(js, module);
   if (JS_IsException(end)) fail_with_exception(js);
 
@@ -159,6 +161,7 @@ static JSValue start(JSContext *js, const Options *options) {
 int main(int count, char **words) {
   Options options = parse_options(count, words);
   prepare_process();
+  open_bytecode_folder();
   JSContext *js = create_context(&options);
   JSValue end = start(js, &options);
   js_std_loop(js);

@@ -8,6 +8,7 @@
 // Sizes are rounded up to a class: steps of 8 bytes up to 128, and from there eight steps to each power of two.
 enum { STEPS = 8, SMALLEST_STEP = 8, LARGEST_CLASS = 1 << 17, CLASS_COUNT = 96 };
 
+// The sanitizer must see each block's true size, and its end of life.
 #ifdef __SANITIZE_ADDRESS__
 enum { STORE_BYTES = 0 };
 #else

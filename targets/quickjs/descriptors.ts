@@ -17,7 +17,10 @@ type Explain = (errno: string) => LichenError;
 
 function explainAs(what: string): Explain {
   return (errno) =>
-    new LichenError("connection-lost", `${what} ${errno === "EPIPE" ? "was closed by the other side" : `failed (${errno})`}.`);
+    new LichenError(
+      "connection-lost",
+      `${what} ${errno === "EPIPE" ? "was closed by the other side" : `failed (${errno})`}.`,
+    );
 }
 
 /** `what` opens its error messages, as in "The serial port", or makes them. `maxWrite` is what cannot block. */

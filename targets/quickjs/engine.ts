@@ -76,7 +76,9 @@ export const std = stdModule as Std;
 
 /** Why Lichen cannot run on this engine, if it cannot. */
 export const OLD_ENGINE =
-  "now" in (osModule as object) ? undefined : 'This qjs is too old. Use QuickJS 2024-01-13 or later, or "lichen engine build".';
+  "now" in (osModule as object)
+    ? undefined
+    : 'This qjs is too old. Use QuickJS 2024-01-13 or later, or "lichen engine build".';
 
 /** MIPS kept the numbers of another Unix, and this flag gives it away. */
 export const IS_MIPS = os.O_CREAT === 0x100;

@@ -18,7 +18,8 @@ const calls = layer ? callsThrough(layer) : callsThroughTools;
 
 /** C would stop reading at a NUL, and so use another file than the one named. No path that is longer can exist. */
 export function native(path: string): string {
-  if (path.includes("\0") || (path.length * 3 >= PATH_MAX && encodeUtf8(path).length >= PATH_MAX)) throw storageError("invalid-path", "use", path);
+  if (path.includes("\0") || (path.length * 3 >= PATH_MAX && encodeUtf8(path).length >= PATH_MAX))
+    throw storageError("invalid-path", "use", path);
   return path;
 }
 

@@ -61,8 +61,10 @@ async function setSignals(
   { dtr, rts }: Pick<SerialSettings, "dtr" | "rts">,
 ): Promise<void> {
   line.checkOpen();
-  const result = (dtr === undefined ? 0 : layer.setDtr(line.fd, dtr)) || (rts === undefined ? 0 : layer.setRts(line.fd, rts));
-  if (result < 0) throw new LichenError("unsupported", `Cannot set DTR or RTS on ${quote(path)} (${errnoName(-result)}).`);
+  const result =
+    (dtr === undefined ? 0 : layer.setDtr(line.fd, dtr)) || (rts === undefined ? 0 : layer.setRts(line.fd, rts));
+  if (result < 0)
+    throw new LichenError("unsupported", `Cannot set DTR or RTS on ${quote(path)} (${errnoName(-result)}).`);
 }
 
 function portOf(line: Descriptor, path: string): SerialPort {

@@ -32,9 +32,11 @@ function buildRelease() {
 }
 
 function armCurl() {
-  const skipped = ["recommends", "suggests", "conflicts", "breaks", "replaces", "enhances"].map((kind) => `--no-${kind}`);
+  const skipped = ["recommends", "suggests", "conflicts", "breaks", "replaces", "enhances"].map(
+    (kind) => `--no-${kind}`,
+  );
   const libraries = (aptCache) => aptCache("depends", "--recurse", ...skipped, "curl").match(/^(lib|zlib)\S+$/gm);
-  const root = fetchNewer("curl", "armel", (aptCache) => ["curl", ...libraries(aptCache)]);
+  const root = fetchNewer("curl", "armel", (aptCache) => ["curl", ...libraries(aptCache)], "bookworm");
   return ["qemu-arm", ["-cpu", "arm926", "-L", root, join(root, "usr/bin/curl")]];
 }
 
@@ -84,28 +86,45 @@ export default async function* () {
   const { url, sshPort, stop } = await startServers(cwd, data);
 
   /** Runs a command from a clean state. If it writes "copy", that must be the data. */
-  const job = (program, args) => async () => {
+  const job = (program, args, env) => async () => {
     for (const name of ["copy", "state"]) fs.rmSync(join(cwd, name), { force: true, recursive: true });
-    await runOk(program, args, options);
+    await runOk(program, args, { cwd, env: { ...options.env, ...env } });
     if (args.includes("copy") && !fs.readFileSync(join(cwd, "copy")).equals(data)) throw new Error("A copy is wrong.");
   };
   const onEngine = (words) => lichenCommandOn("engine-armv5", words.split(" "));
-  async function compare(name, words, goal, peers = { [STOCK]: job(qemu, [...stock, ...words.split(" ")]) }) {
-    const { lichen, ...others } = await race({ lichen: job(...onEngine(words)), ...peers }, { turns: 5, budgetMs: 20_000 });
-    return { name, unit: "ms", lichen, peers: others, goal };
+  const contendersFor = (words) => ({
+    parsing: job(...onEngine(words)),
+    kept: job(...onEngine(words), { LICHEN_BYTECODE: join(cwd, "bytecode") }),
+  });
+  async function* compare(name, words, goal, peers = { [STOCK]: job(qemu, [...stock, ...words.split(" ")]) }) {
+    const { parsing, kept, ...others } = await race(
+      { ...contendersFor(words), ...peers },
+      { turns: 5, budgetMs: 20_000 },
+    );
+    yield { name, unit: "ms", lichen: parsing, peers: others, goal };
+    yield { name: "  the same with LICHEN_BYTECODE", unit: "ms", lichen: kept, peers: others, goal };
   }
 
   try {
     const download = `fetch ${url}/data --roots ca.pem --out copy`;
-    yield await compare("An HTTPS download of 4 MB", download, 20);
-    yield await compare("An SFTP download of 4 MB", `sftp get u@127.0.0.1:data copy -p ${sshPort} -i id --trust-on-first-use`, 20);
-    yield await compare("A small HTTPS fetch", `fetch ${url}/ --roots ca.pem`, 3);
+    yield* compare("An HTTPS download of 4 MB", download, 20);
+    yield* compare(
+      "An SFTP download of 4 MB",
+      `sftp get u@127.0.0.1:data copy -p ${sshPort} -i id --trust-on-first-use`,
+      20,
+    );
+    yield* compare("A small HTTPS fetch", `fetch ${url}/ --roots ca.pem`, 3);
     const at = new Date(NOW).toISOString();
-    yield await compare("A CRL of 100,000 entries", `verify leaf --roots root --crl list --offline --at ${at}`, 3);
-    yield { name: "Resident in the HTTPS download", unit: "MB", lichen: await peakMegabytes(onEngine(download), options), limit: 6 };
+    yield* compare("A CRL of 100,000 entries", `verify leaf --roots root --crl list --offline --at ${at}`, 3);
+    yield {
+      name: "Resident in the HTTPS download",
+      unit: "MB",
+      lichen: await peakMegabytes(onEngine(download), options),
+      limit: 6,
+    };
     const [program, words] = armCurl();
     const curl = job(program, [...words, "-sS", "--cacert", "ca.pem", "-o", "copy", `${url}/data`]);
-    yield await compare("The HTTPS download, beside curl", download, undefined, { curl });
+    yield* compare("The HTTPS download, beside curl", download, undefined, { curl });
   } finally {
     await stop();
     fs.rmSync(cwd, { recursive: true, force: true });

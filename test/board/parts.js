@@ -5,7 +5,8 @@ import { basename, dirname, join } from "node:path";
 import { fetchNewer } from "../support/engine-cache.js";
 
 /** In the order in which they are loaded. */
-const MODULES = "virtio_mmio virtio_blk failover net_failover virtio_net crc16 mbcache jbd2 crc32c_generic ext4 softdog";
+const MODULES =
+  "virtio_mmio virtio_blk failover net_failover virtio_net crc16 mbcache jbd2 crc32c_generic ext4 softdog";
 
 export const BOOTED = "The board has booted.";
 

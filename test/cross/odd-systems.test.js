@@ -87,7 +87,10 @@ describe("stock QuickJS on an odd system", () => {
   it("does without truncate, and has the doctor try what it vouches for", async () => {
     assert.match(await doctor("storage", pathWith({ busybox: busyboxWithout("truncate") })), /^storage +ok/);
     assert.match(await doctor("storage", pathWith({ busybox: busyboxWithout("dd") })), /^storage +failed/);
-    assert.match(await doctor("network", pathWith({ busybox: busyboxWithout("nc") })), /^network +warning .*applet not found/);
+    assert.match(
+      await doctor("network", pathWith({ busybox: busyboxWithout("nc") })),
+      /^network +warning .*applet not found/,
+    );
   });
 
   it("sees the other side end through an nc that waits for its own input to end too", async () => {
@@ -107,7 +110,11 @@ describe("stock QuickJS on an odd system", () => {
 
   describe("whose /dev/random is not ready", () => {
     /** Time passes only in `sleep`. The kernel calls itself `release`. */
-    async function askForRandomness({ readyAtMs = Infinity, release = "3.2.0", state = fs.mkdtempSync(folder.file("state-")) }) {
+    async function askForRandomness({
+      readyAtMs = Infinity,
+      release = "3.2.0",
+      state = fs.mkdtempSync(folder.file("state-")),
+    }) {
       fs.writeFileSync(folder.file("release"), release);
       const changes = `let time = 0, gate;
         export const now = () => time, sleep = (ms) => (time += ms);

@@ -100,10 +100,59 @@ describe("lichen engine build", function () {
       }
     });
 
+    describe("keeps bytecode", () => {
+      let cache;
+      const files = () => fs.readdirSync(cache).map((name) => join(cache, name));
+      const show = async (value) => {
+        fs.writeFileSync(folder.file("shows.mjs"), 'import value from "./value.mjs"; print(value);');
+        fs.writeFileSync(folder.file("value.mjs"), `export default "${value}";`);
+        const options = { cwd: folder.path, env: { LICHEN_BYTECODE: cache } };
+        const { stdout, stderr } = await run(buildStaticEngine("x86-64"), ["shows.mjs"], options);
+        return (stderr + stdout).trim();
+      };
+      beforeEach(() => void (cache = join(fs.mkdtempSync(folder.file("bytecode-")), "new")));
+
+      it("and uses it until the source changes", async () => {
+        assert.equal(await show("first"), "first");
+        for (const path of files()) fs.utimesSync(path, 1, 1);
+        const rewritten = () => files().filter((path) => fs.statSync(path).mtimeMs !== 1000).length;
+        assert.deepEqual([await show("first"), files().length, rewritten()], ["first", 2, 0]);
+        assert.deepEqual([await show("other"), files().length, rewritten()], ["other", 2, 1]);
+      });
+
+      it("but runs none that is changed or cut short", async () => {
+        await show("first");
+        for (const spoil of [(text) => text.replace("first", "wrong"), (text) => text.slice(0, 50), () => ""]) {
+          for (const path of files()) fs.writeFileSync(path, spoil(fs.readFileSync(path, "latin1")), "latin1");
+          assert.equal(await show("first"), "first");
+        }
+      });
+
+      it("only in a folder that nobody else can write to", async () => {
+        const target = fs.mkdtempSync(folder.file("target-"));
+        for (const make of [
+          () => (fs.mkdirSync(cache), fs.chmodSync(cache, 0o775)),
+          () => (fs.mkdirSync(cache), fs.chmodSync(cache, 0o757)),
+          () => fs.symlinkSync(target, cache),
+          // Only root can give a folder away.
+          ...(process.getuid() === 0 ? [() => (fs.mkdirSync(cache), fs.chownSync(cache, 1, 1))] : []),
+        ]) {
+          make();
+          assert.match(await show("first"), /^LICHEN_BYTECODE is not used.*\nfirst$/);
+          assert.deepEqual(files(), []);
+          fs.rmSync(cache, { recursive: true });
+        }
+      });
+    });
+
     it("opens no descriptor that select cannot wait for, or that is a closed standard stream's", async () => {
-      const code = 'import * as os from "os"; const all = []; for (let fd; (fd = os.open("/", 0)) >= 0;) all.push(fd); print(all[0], all.pop())';
+      const code =
+        'import * as os from "os"; const all = []; for (let fd; (fd = os.open("/", 0)) >= 0;) all.push(fd); print(all[0], all.pop())';
       const shell = 'ulimit -n 2000 && exec "$@" <&-';
-      assert.equal((await run("sh", ["-c", shell, "sh", buildStaticEngine("x86-64"), "-m", "-e", code])).stdout, "3 1023\n");
+      assert.equal(
+        (await run("sh", ["-c", shell, "sh", buildStaticEngine("x86-64"), "-m", "-e", code])).stdout,
+        "3 1023\n",
+      );
     });
   });
 });

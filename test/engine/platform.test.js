@@ -6,7 +6,7 @@ import { passPortable } from "../cross/portable.js";
 import { plugInEcho, useTcpPeers } from "../hal/peers.js";
 import assert from "../support/assert.js";
 import { ARCHITECTURES, ENGINES, lichenOn } from "../support/engines.js";
-import { needsPrograms, PROJECT, useFolder } from "../support/workstation.js";
+import { needsPrograms, PROJECT, runOk, useFolder } from "../support/workstation.js";
 import { buildSanitizedEngine } from "./sanitized.js";
 
 const SUITES = [
@@ -25,7 +25,7 @@ describe("the platform on Lichen's engine", function () {
   });
   after(() => udp?.close());
 
-  async function conform(engine, options) {
+  async function conform(engine, { env: more, ...options } = {}) {
     const port = folder.file(`port-${engine}`);
     const cable = await plugInEcho(port);
     const env = {
@@ -33,6 +33,7 @@ describe("the platform on Lichen's engine", function () {
       LICHEN_TEST_PEERS: JSON.stringify({ ...ports, udpEcho: udp.address().port }),
       LICHEN_TEST_PORT: port,
       LICHEN_TEST_RUNS: ENGINES[engine].qemu ? "20" : "200",
+      ...more,
     };
     await passPortable(engine, SUITES, { grep: "", env, ...options }).finally(cable.stop);
   }
@@ -50,7 +51,13 @@ describe("the platform on Lichen's engine", function () {
   if (ARCHITECTURES.includes("x86-64")) {
     it("conforms under the address and undefined-behaviour sanitizers", async () => {
       const sanitized = await buildSanitizedEngine();
-      await conform("engine-x86-64", { wrap: ([, ...words]) => [sanitized, ...words] });
+      const bytecode = { LICHEN_BYTECODE: folder.file("bytecode") };
+      await conform("engine-x86-64", { wrap: ([, ...words]) => [sanitized, ...words], env: bytecode });
+      // The second run reads the bytecode that the first has written.
+      for (let runs = 0; runs < 2; runs++)
+        await runOk(sanitized, [join(PROJECT, "dist/quickjs/lichen.js"), "doctor", "--only", "engine"], {
+          env: bytecode,
+        });
     });
   }
 });

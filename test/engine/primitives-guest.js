@@ -44,7 +44,10 @@ describe("the engine's primitives", function () {
 
   for (const bits of [128, 192, 256]) {
     it(`agree with noble on AES-${bits} in CTR and CBC`, () => {
-      const counter = fc.oneof(sized(16), fc.nat(15).map((at) => new Uint8Array(16).fill(0xff, at)));
+      const counter = fc.oneof(
+        sized(16),
+        fc.nat(15).map((at) => new Uint8Array(16).fill(0xff, at)),
+      );
       forAll(sized(bits / 8), counter, message, places, (key, iv, bytes, cuts) => {
         const start = (mode, direction) => native.createCipher(`aes-${bits}-${mode}`, direction, key, iv);
         assert.deepEqual(through(start("ctr", "encrypt"), cutAt(bytes, cuts)), ctr(key, iv).encrypt(bytes));
@@ -61,7 +64,12 @@ describe("the engine's primitives", function () {
 
   it("agree with noble on ChaCha20", () =>
     forAll(sized(32), sized(12), fc.nat(255), message, places, (key, nonce, counter, bytes, cuts) => {
-      const cipher = native.createCipher("chacha20", "encrypt", key, concatBytes(Uint8Array.of(counter, 1, 0, 0), nonce));
+      const cipher = native.createCipher(
+        "chacha20",
+        "encrypt",
+        key,
+        concatBytes(Uint8Array.of(counter, 1, 0, 0), nonce),
+      );
       assert.deepEqual(through(cipher, cutAt(bytes, cuts)), chacha20(key, nonce, bytes, undefined, 256 + counter));
     }));
 
@@ -91,7 +99,10 @@ describe("the engine's primitives", function () {
   it("agree with noble on X25519, and refuse a point of small order", () => {
     const agrees = (scalar, peer) => {
       const secret = native.importCurveSecret("X25519", scalar);
-      assert.deepEqual(secret.derive(secret.publicValue), x25519.scalarMult(scalar, x25519.scalarMult(scalar, fromHex("09".padEnd(64, "0")))));
+      assert.deepEqual(
+        secret.derive(secret.publicValue),
+        x25519.scalarMult(scalar, x25519.scalarMult(scalar, fromHex("09".padEnd(64, "0")))),
+      );
       assert.deepEqual(secret.derive(flipBit(peer, 100)), x25519.scalarMult(scalar, flipBit(peer, 100)));
     };
     holds(fc.property(sized(32), sized(32), agrees), RUNS / 10);
@@ -105,7 +116,10 @@ describe("the engine's primitives", function () {
   for (const [name, { Point }] of Object.entries({ "P-256": p256, "P-384": p384, "P-521": p521 })) {
     it(`agree with noble on ${name}, and refuse a point off the curve`, () => {
       const { ORDER, BYTES } = Point.Fn;
-      const times = (scalar) => Point.fromAffine(Point.BASE.toAffine()).multiplyUnsafe(scalar % ORDER).toBytes(false);
+      const times = (scalar) =>
+        Point.fromAffine(Point.BASE.toAffine())
+          .multiplyUnsafe(scalar % ORDER)
+          .toBytes(false);
       const agrees = (scalar) => {
         const secret = native.importCurveSecret(name, bigIntToBytes(scalar, BYTES));
         assert.deepEqual(secret.publicValue, times(scalar));
@@ -121,7 +135,10 @@ describe("the engine's primitives", function () {
   it("leave what they lack to the portable code", () => {
     const key = counting(16);
     assert.equal(native.createHasher("md5") ?? native.createHasher("constructor"), undefined);
-    assert.equal(native.createCipher("aes-128-ecb", "encrypt", key, key) ?? native.createAead("aes-128-ccm", key), undefined);
+    assert.equal(
+      native.createCipher("aes-128-ecb", "encrypt", key, key) ?? native.createAead("aes-128-ccm", key),
+      undefined,
+    );
     assert.equal(native.importCurveSecret("brainpoolP256r1", counting(32)), undefined);
   });
 

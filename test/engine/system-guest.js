@@ -17,7 +17,7 @@ const openDescriptors = () => os.readdir("/proc/self/fd")[0].length;
 function networkAnswering(answer) {
   const lookUp = () => {
     const [reading, writing] = os.pipe();
-    if (answer === undefined) return void clock.setTimer(50, () => os.close(writing)), reading;
+    if (answer === undefined) return (void clock.setTimer(50, () => os.close(writing)), reading);
     os.write(writing, Uint8Array.from(answer, (letter) => letter.charCodeAt(0)).buffer, 0, answer.length);
     os.close(writing);
     return reading;
@@ -37,7 +37,10 @@ describe("the engine's network", () => {
   });
 
   it("goes on to a name's next address", async () => {
-    const connection = await networkAnswering("127.0.0.2\n127.0.0.1\n").connect({ host: "a.test", port: peerPorts().echo });
+    const connection = await networkAnswering("127.0.0.2\n127.0.0.1\n").connect({
+      host: "a.test",
+      port: peerPorts().echo,
+    });
     assert.equal(connection.remote.host, host);
     await connection.close();
   });

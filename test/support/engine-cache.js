@@ -52,13 +52,13 @@ export function fetchQuickJs(architecture, libc = ["libc6", "libgcc-s1"]) {
   return fetchNewer("quickjs", architecture, ["quickjs", "libatomic1", ...libc]);
 }
 
-/** A root folder with packages of the next Debian. `packages` may be a function that asks apt-cache for them. */
-export function fetchNewer(label, architecture, packages) {
-  return cached(`${label}-${SUITE}-${architecture}`, (work) => {
+/** A root folder with packages of the next Debian, or of `suite`. `packages` may be a function that asks apt-cache for them. */
+export function fetchNewer(label, architecture, packages, suite = SUITE) {
+  return cached(`${label}-${suite}-${architecture}`, (work) => {
     fs.mkdirSync(join(work, "lists", "partial"), { recursive: true });
     fs.writeFileSync(
       join(work, "sources.list"),
-      `deb [arch=${architecture} signed-by=${KEYRING}] ${debianMirror()} ${SUITE} main\n`,
+      `deb [arch=${architecture} signed-by=${KEYRING}] ${debianMirror()} ${suite} main\n`,
     );
     const options = Object.entries({
       "Dir::Etc::SourceList": join(work, "sources.list"),
@@ -76,7 +76,7 @@ export function fetchNewer(label, architecture, packages) {
     const root = join(work, "root");
     for (const name of fs.readdirSync(work).filter((name) => name.endsWith(".deb")))
       exec("dpkg", ["-x", name, root], work);
-    fs.symlinkSync("usr/lib", join(root, "lib"));
+    if (!fs.existsSync(join(root, "lib"))) fs.symlinkSync("usr/lib", join(root, "lib"));
     return root;
   });
 }

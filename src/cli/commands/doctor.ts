@@ -23,7 +23,10 @@ const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`;
 function checkEngine(platform: Platform): Finding {
   const { count, failed } = runKnownAnswers(platform);
   if (failed.length > 0) return ["failed", `Wrong answers for ${failed.join(", ")}. Do not use this engine.`];
-  return ["ok", `${count} known-answer tests pass on ${platform.name}${platform.engine ? `, with ${platform.engine}` : ""}.`];
+  return [
+    "ok",
+    `${count} known-answer tests pass on ${platform.name}${platform.engine ? `, with ${platform.engine}` : ""}.`,
+  ];
 }
 
 function checkClock({ clock }: Platform): Finding {

@@ -9,16 +9,16 @@ import { createAead, createCipher, importCurveSecret } from "./primitives.ts";
 type Answers = Readonly<Record<string, string>>;
 
 const HASHES: Answers = {
-  "sha1": "fa37e0be5de601d31e8d3d53",
-  "sha256": "ba03bf58e88b7665ddeb9d4e",
-  "sha384": "a59345bbb6bae8b34bbb47f2",
-  "sha512": "9ad1ff68f68d2cd7d592d8c9",
+  sha1: "fa37e0be5de601d31e8d3d53",
+  sha256: "ba03bf58e88b7665ddeb9d4e",
+  sha384: "a59345bbb6bae8b34bbb47f2",
+  sha512: "9ad1ff68f68d2cd7d592d8c9",
 };
 const HMACS: Answers = {
-  "sha1": "c7f1259ed93ce9b9c5f59bcd",
-  "sha256": "8ce86598403d26fec02dc0da",
-  "sha384": "3adf4eeb76ea1f9cd075a497",
-  "sha512": "8cc2337212c82849f02e5407",
+  sha1: "c7f1259ed93ce9b9c5f59bcd",
+  sha256: "8ce86598403d26fec02dc0da",
+  sha384: "3adf4eeb76ea1f9cd075a497",
+  sha512: "8cc2337212c82849f02e5407",
 };
 const CIPHERS: Answers = {
   "aes-128-ctr": "f86244c39ffcf86244c39ffc",
@@ -27,7 +27,7 @@ const CIPHERS: Answers = {
   "aes-128-cbc": "65282c8f8e7d429ed7bdcbca",
   "aes-192-cbc": "d377b102ca9f26bc2468ce7a",
   "aes-256-cbc": "88c3feac94b9420ddf32ea38",
-  "chacha20": "ebc30581fcf9ebc30581fcf9",
+  chacha20: "ebc30581fcf9ebc30581fcf9",
 };
 const AEADS: Answers = {
   "aes-128-gcm": "a84262571db01ee856eb29c4",
@@ -36,7 +36,7 @@ const AEADS: Answers = {
   "chacha20-poly1305": "641c0bd1b35dcf77d64d1403",
 };
 const CURVES: Answers = {
-  "X25519": "6aa853ed0bdfc0b2b86d1c7c",
+  X25519: "6aa853ed0bdfc0b2b86d1c7c",
   "P-256": "e08c53b2cc0a56f17d9f9354",
   "P-384": "3cd8a5f26feae883156f92a1",
   "P-521": "7d4f98f2d2d4dc79d0109826",

@@ -31,7 +31,12 @@ function socketOf(result: number, failure: string, later = failure): Descriptor 
   return new Descriptor(check(result, failure), (errno) => linkError(errno, later), Infinity);
 }
 
-async function lookUp(layer: Layer, host: string, failure: string, signal: CancelSignal): Promise<[string, ...string[]]> {
+async function lookUp(
+  layer: Layer,
+  host: string,
+  failure: string,
+  signal: CancelSignal,
+): Promise<[string, ...string[]]> {
   if (parseIp(host)) return [host];
   const answer = socketOf(layer.lookUp(host), failure);
   const stopListening = onCancel(signal, () => answer.close());
@@ -83,7 +88,13 @@ function connectionOver(layer: Layer, socket: Descriptor): Connection {
 }
 
 /** The first of `ips` to answer. A device with a dead IPv6 route must still reach a host that has both kinds. */
-function connectToAny(layer: Layer, ips: string[], port: number, failure: string, signal: CancelSignal): Promise<Descriptor> {
+function connectToAny(
+  layer: Layer,
+  ips: string[],
+  port: number,
+  failure: string,
+  signal: CancelSignal,
+): Promise<Descriptor> {
   return new Promise((resolve, reject) => {
     const trying = new Set<Descriptor>();
     let stopTimer: (() => void) | undefined;

@@ -19,7 +19,8 @@ export function createWatchdog(layer: Layer): Watchdog {
       if (!(wanted >= 1 && wanted <= MAX_SECONDS))
         throw new LichenError("invalid-argument", "A watchdog's timeout must be above zero, and at most a day.");
       const [info, errno] = os.stat(native(path));
-      if (errno === 0 && (info.mode & S_IFMT) !== S_IFCHR) throw new LichenError("unsupported", `${quote(path)} is no device.`);
+      if (errno === 0 && (info.mode & S_IFMT) !== S_IFCHR)
+        throw new LichenError("unsupported", `${quote(path)} is no device.`);
       const fd = os.open(path, os.O_RDWR);
       if (fd < 0) throw fileError(-fd, "open", path);
       let isOpen = true;

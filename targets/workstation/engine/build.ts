@@ -54,10 +54,15 @@ const BEARSSL_FILES = new RegExp(
 
 const namesIn = (folder: string): string[] => fs.readdirSync(folder, { recursive: true, encoding: "utf8" }).sort();
 
-async function gatherParts(report: Report): Promise<Part[]> {
+async function gatherParts({ identity }: Compiler, report: Report): Promise<Part[]> {
   const [quickjs, bearssl] = [await fetchSource(QUICKJS, report), await fetchSource(BEARSSL, report)];
   const layer = join(packageFolder(), "targets", "engine");
   const headers = ["-isystem", quickjs, "-isystem", join(bearssl, "inc")];
+  const definitions = [
+    `-DBEARSSL_VERSION="${BEARSSL.version}"`,
+    // Bytecode fits only the build of QuickJS that made it.
+    `-DQUICKJS_BUILD="${sha256Of(JSON.stringify([QUICKJS, identity])).slice(0, 16)}"`,
+  ];
   return [
     { name: "quickjs", folder: quickjs, files: QUICKJS_FILES, flags: ["-Os", "-fwrapv", "-w"] },
     {
@@ -71,7 +76,7 @@ async function gatherParts(report: Report): Promise<Part[]> {
       name: "layer",
       folder: layer,
       files: namesIn(layer).filter((name) => name.endsWith(".c")),
-      flags: ["-Os", ...WARNINGS, ...headers, `-DBEARSSL_VERSION="${BEARSSL.version}"`],
+      flags: ["-Os", ...WARNINGS, ...headers, ...definitions],
     },
   ];
 }
@@ -89,15 +94,17 @@ async function inParallel<T>(jobs: readonly (() => Promise<T>)[]): Promise<T[]> 
 /** The engine's path in the cache. Each object is cached under a hash of all that went into it. */
 export async function compileEngine(compiler: Compiler, report: Report, more: MoreFlags = {}): Promise<string> {
   const keyOf = (...inputs: unknown[]): string => sha256Of(JSON.stringify([compiler.identity, inputs])).slice(0, 24);
-  const jobs = (await gatherParts(report)).flatMap(({ name, folder, files, flags }) => {
+  const jobs = (await gatherParts(compiler, report)).flatMap(({ name, folder, files, flags }) => {
     const allFlags = [...COMMON, ...flags, ...(more[name] ?? [])];
     // A library's folder is named after its hash already.
-    const content = name === "layer" ? namesIn(folder).map((file) => fs.readFileSync(join(folder, file), "utf8")) : folder;
-    return files.map((file) => () =>
-      cached(`${basename(file, ".c")}-${keyOf(file, content, allFlags)}.o`, (object) => {
-        if (file === "quickjs.c") report("Compiling.");
-        return compiler.run([...allFlags, "-c", file, "-o", object], folder);
-      }),
+    const content =
+      name === "layer" ? namesIn(folder).map((file) => fs.readFileSync(join(folder, file), "utf8")) : folder;
+    return files.map(
+      (file) => () =>
+        cached(`${basename(file, ".c")}-${keyOf(file, content, allFlags)}.o`, (object) => {
+          if (file === "quickjs.c") report("Compiling.");
+          return compiler.run([...allFlags, "-c", file, "-o", object], folder);
+        }),
     );
   });
   const args = [...(await inParallel(jobs)), "-Wl,--gc-sections", "-lm", "-lpthread", ...(more.link ?? [])];

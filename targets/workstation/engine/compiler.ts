@@ -41,6 +41,7 @@ export async function fetchCompiler(target: readonly string[], report: Report): 
   const env = { ZIG_GLOBAL_CACHE_DIR: join(cacheFolder(), "musl"), ZIG_LOCAL_CACHE_DIR: join(cacheFolder(), "musl") };
   return {
     identity: [name, ...target].join(" "),
-    run: (args, cwd) => runProgram(join(folder, "bin", "x86_64-conda-linux-gnu-zig"), ["cc", ...target, ...args], { cwd, env }),
+    run: (args, cwd) =>
+      runProgram(join(folder, "bin", "x86_64-conda-linux-gnu-zig"), ["cc", ...target, ...args], { cwd, env }),
   };
 }
