@@ -37,7 +37,8 @@ function armCurl() {
   );
   const libraries = (aptCache) => aptCache("depends", "--recurse", ...skipped, "curl").match(/^(lib|zlib)\S+$/gm);
   const root = fetchNewer("curl", "armel", (aptCache) => ["curl", ...libraries(aptCache)], "bookworm");
-  return ["qemu-arm", ["-cpu", "arm926", "-L", root, join(root, "usr/bin/curl")]];
+  const path = ["lib", "usr/lib"].map((name) => join(root, name, "arm-linux-gnueabi")).join(":");
+  return ["qemu-arm", ["-cpu", "arm926", "-L", root, "-E", `LD_LIBRARY_PATH=${path}`, join(root, "usr/bin/curl")]];
 }
 
 /** The resident bytes of the guest alone, without qemu's: it has the 4 GiB that begin at its executable. */
