@@ -21,7 +21,7 @@ const TOOLS = ["dd", "wc", "sha256sum", "tar", "gunzip", "sync"];
 /** Each prints its version, if it has BigInt and is new enough. On quickjs-ng the import fails. */
 const ENGINE_PROBES = {
   node: `-e 'if (parseInt(process.versions.node) >= 16) console.log("Node " + process.versions.node)'`,
-  quickjs: `-m -e 'import { now } from "os"; if (BigInt(2) ** BigInt(70) > 0) print("QuickJS")'`,
+  quickjs: `-e 'import("os").then((os) => os.now && BigInt(2) ** BigInt(70) > 0 && print("QuickJS"))'`,
 };
 
 async function findEngine(
