@@ -103,7 +103,7 @@ static JSValue chacha20(Call *call) {
   return JS_UNDEFINED;
 }
 
-// BearSSL has Poly1305 only inside the whole AEAD. As its cipher, this makes the MAC's key and leaves the message alone.
+// BearSSL has Poly1305 only inside the AEAD. As its cipher, this makes the MAC's key and leaves the message alone.
 static uint32_t first_block_only(const void *key, const void *nonce, uint32_t counter, void *data, size_t length) {
   return counter == 0 ? br_chacha20_ct_run(key, nonce, counter, data, length) : counter;
 }
@@ -116,8 +116,8 @@ static JSValue chacha20_tag(Call *call) {
   Bytes ciphertext = next_bytes(call);
   if (call->failed) return JS_EXCEPTION;
   uint8_t tag[TAG_SIZE];
-  br_poly1305_ctmul_run(key.data, nonce.data, ciphertext.data, ciphertext.length, associated.data, associated.length, tag,
-                        first_block_only, false);
+  br_poly1305_ctmul_run(key.data, nonce.data, ciphertext.data, ciphertext.length, associated.data, associated.length,
+                        tag, first_block_only, false);
   return new_bytes(call, tag, sizeof tag);
 }
 

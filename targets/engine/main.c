@@ -1,4 +1,4 @@
-// Starts a script as `qjs` does, with QuickJS's own `std` and `os` modules, and the C layer as the global `lichenEngine`.
+// Starts a script as `qjs` does, with QuickJS's `std` and `os` modules, and the C layer as the global `lichenEngine`.
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -105,7 +105,8 @@ static JSContext *create_context(const Options *options) {
   JS_SetModuleLoaderFunc(runtime, NULL, load_module, NULL);
   js_std_init_handlers(runtime);
   JSContext *js = JS_NewContext(runtime);
-  if (!js || !js_init_module_std(js, "std") || !js_init_module_os(js, "os") || !define_layer(js)) fail("Out of memory.");
+  if (!js || !js_init_module_std(js, "std") || !js_init_module_os(js, "os") || !define_layer(js))
+    fail("Out of memory.");
   js_std_add_helpers(js, options->word_count, options->words);
   return js;
 }

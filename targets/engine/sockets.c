@@ -30,7 +30,8 @@ static Address next_address(Call *call) {
   const struct addrinfo hints = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   struct addrinfo *found = NULL;
   Address address = {0};
-  if (call->failed || !require(call, getaddrinfo(host.chars, port, &hints, &found) == 0, "an IP address")) return address;
+  if (call->failed || !require(call, getaddrinfo(host.chars, port, &hints, &found) == 0, "an IP address"))
+    return address;
   if (require(call, found->ai_addrlen <= sizeof address.v6, "an IP address")) {
     memcpy(&address.v6, found->ai_addr, found->ai_addrlen);
     address.length = found->ai_addrlen;
@@ -80,11 +81,10 @@ static JSValue accept_tcp(Call *call) {
   return keep_if(call, fd, fd >= 0 && switch_on(fd, IPPROTO_TCP, TCP_NODELAY) == 0);
 }
 
+// Sending nothing gives the socket's pending error. So does SO_ERROR, but qemu leaves that in the host's numbering.
 static JSValue connect_result(Call *call) {
-  int fd = next_fd(call), error = 0;
-  if (call->failed) return JS_EXCEPTION;
-  if (getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error}) < 0) error = errno;
-  return JS_NewInt32(call->js, -error);
+  int fd = next_fd(call);
+  return call->failed ? JS_EXCEPTION : system_result(call, send(fd, "", 0, MSG_NOSIGNAL));
 }
 
 static JSValue end_sending(Call *call) {
@@ -98,7 +98,8 @@ static JSValue address_of(Call *call) {
   bool is_remote = next_bool(call);
   if (call->failed) return JS_EXCEPTION;
   Address address = {.length = sizeof address.v6};
-  int result = is_remote ? getpeername(fd, &address.any, &address.length) : getsockname(fd, &address.any, &address.length);
+  int result = is_remote ? getpeername(fd, &address.any, &address.length)
+                         : getsockname(fd, &address.any, &address.length);
   char host[NI_MAXHOST], port[NI_MAXSERV], both[sizeof host + sizeof port];
   if (result < 0 || address.length > sizeof address.v6 ||
       getnameinfo(&address.any, address.length, host, sizeof host, port, sizeof port, NI_NUMERICHOST | NI_NUMERICSERV))

@@ -86,5 +86,6 @@ static JSValue set_echo(Call *call) {
 }
 
 const Function terminal_functions[] = {
-    {"configureLine", configure_line}, {"setDtr", set_dtr}, {"setRts", set_rts}, {"drain", drain}, {"setEcho", set_echo}, {0},
+    {"configureLine", configure_line}, {"setDtr", set_dtr},   {"setRts", set_rts},
+    {"drain", drain},                  {"setEcho", set_echo}, {0},
 };

@@ -26,7 +26,16 @@ describe("flashing the engine over SSH", function () {
   after(() => server?.stop());
 
   const flash = (image, path, ...more) =>
-    fleet.flash(image, `ssh://${USER}@${HOST}:${server.port}${path}`, "-i", "ed25519", "--trust-on-first-use", "--roots", "ca.pem", ...more);
+    fleet.flash(
+      image,
+      `ssh://${USER}@${HOST}:${server.port}${path}`,
+      "-i",
+      "ed25519",
+      "--trust-on-first-use",
+      "--roots",
+      "ca.pem",
+      ...more,
+    );
 
   it("installs a first version, and a second", async () => {
     const [path, flags] = [folder.file("till"), [...WITH_CHAIN, "--engine", buildStaticEngine("x86-64")]];
