@@ -49,6 +49,7 @@ const KNOWN_ANSWERS: readonly KnownAnswer[] = [
   ["BigInt arithmetic", () => power(3n, (1n << 521n) - 1n, (1n << 521n) - 1n), "3"],
   ["64-bit fields", () => new DataView(new Uint8Array(8).fill(0xff).buffer).getBigUint64(0), "18446744073709551615"],
   ["32-bit arithmetic", () => [Math.imul(0x7fffffff, 3), -1 >>> 0, Math.clz32(1)], "2147483645,4294967295,31"],
+  ["rounding", () => [Math.floor(5.5), Math.ceil(5.5), Math.trunc(-5.5), 1e16 + 2.9999 - 1e16], "5,6,-5,2"],
   ["dates past 2038", () => formatTime(Date.UTC(2106, 1, 7, 6, 28, 16)), "2106-02-07T06:28:16Z"],
   ["UTF-8", () => decodeUtf8(Uint8Array.of(0xc3, 0xa9, 0xf0, 0x9f, 0x8c, 0xbf)), "\u00e9\u{1f33f}"],
   [

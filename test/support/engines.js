@@ -32,7 +32,7 @@ const PROCESSORS = {
   armv5: ["qemu-arm", "-cpu", "arm926"],
   armv7: ["qemu-arm", "-cpu", "cortex-a9"],
   arm64: ["qemu-aarch64", "-cpu", "cortex-a53"],
-  x86: ["qemu-i386", "-cpu", "pentium"],
+  x86: ["qemu-i386", "-cpu", "coreduo"],
   mips: ["qemu-mips", "-cpu", "4Kc"],
   mipsel: ["qemu-mipsel", "-cpu", "4Kc"],
 };

@@ -12,7 +12,8 @@ export const ARCHITECTURES = {
   armv5: ["-target", "arm-linux-musleabi", "-mcpu=arm926ej_s"],
   armv7: ["-target", "arm-linux-musleabi", "-mcpu=generic+v7a-neon"],
   arm64: ["-target", "aarch64-linux-musl", "-mcpu=generic"],
-  x86: ["-target", "x86-linux-musl", "-mcpu=i586"],
+  // With x87 arithmetic in place of SSE2, this compiler's floor() does not round.
+  x86: ["-target", "x86-linux-musl", "-mcpu=pentium4"],
   "x86-64": ["-target", "x86_64-linux-musl", "-mcpu=x86_64"],
   mips: ["-target", "mips-linux-musleabi", "-mcpu=mips32+soft_float"],
   mipsel: ["-target", "mipsel-linux-musleabi", "-mcpu=mips32+soft_float"],
