@@ -220,9 +220,10 @@ class Session implements Host {
       this.end(this.endingOf(error));
     }
     if (this.pending.size > this.background.size) return;
-    this.end(
-      this.engine.isSuspended ? { ...STALLED, ending: "uncaught-error" } : { status: this.exitStatus, ending: "exit" },
-    );
+    if (!this.engine.isSuspended) return this.end({ status: this.exitStatus, ending: "exit" });
+    // With the heap full, the engine cannot even pass on a rejection.
+    const starved = this.endingOf(new Error("it stalled"));
+    this.end(starved.ending === "out-of-memory" ? starved : { ...STALLED, ending: "uncaught-error" });
   }
 
   private endingOf(error: unknown): Ending {

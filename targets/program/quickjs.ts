@@ -1,7 +1,7 @@
 import type { Device } from "../ce/device.ts";
-import { clock } from "../quickjs/clock.ts";
 import { std } from "../quickjs/engine.ts";
 import { exit } from "../quickjs/signals.ts";
+import { timers } from "../quickjs/timers.ts";
 import { type Host, STALLED, throwToHost, traceOf } from "./host.ts";
 import { loop } from "./loop.ts";
 
@@ -17,7 +17,7 @@ function endWith(status: number, message: string): never {
 }
 
 export const host: Host = {
-  ...clock,
+  ...timers,
   print: (stream, line) => (stream === "stdout" ? log(line) : std.err.puts(`${line}\n`)),
   env: (name) => std.getenv(name),
   setExitStatus(status) {

@@ -1,10 +1,10 @@
 import { LichenError } from "../../src/base/errors.ts";
 import type { Clock } from "../../src/hal/clock.ts";
 import { findLinuxBoot } from "../linux-boot.ts";
-import { os } from "./engine.ts";
 import { errnoName } from "./errno.ts";
 import { layer, type Layer } from "./native/binding.ts";
 import { readProcFile } from "./proc.ts";
+import { timers } from "./timers.ts";
 
 function setClock(layer: Layer, timeMs: number): void {
   if (!(timeMs >= 0 && timeMs <= Number.MAX_SAFE_INTEGER))
@@ -21,9 +21,5 @@ export const clock: Clock = {
   ...(layer && { set: setClock.bind(undefined, layer) }),
   now: () => Date.now(),
   boot: () => findLinuxBoot(readProcFile),
-  monotonic: () => os.now(),
-  setTimer(delayMs, callback) {
-    const timer = os.setTimeout(callback, Math.min(Math.ceil(delayMs), Number.MAX_SAFE_INTEGER));
-    return () => os.clearTimeout(timer);
-  },
+  ...timers,
 };

@@ -49,7 +49,15 @@ describe("the time from other people's servers", function () {
     const files = { "ca.pem": encodeCertificates(ca.chain), "server.pem": cert, "server.key": key };
     for (const [name, content] of Object.entries(files)) writeFileSync(folder.file(name), content);
     // Installed, it would take the place of the machine's own time service.
-    chrony = start(`${fetchUnpacked("chrony")}/usr/sbin/chronyd`, ["-x", "-d", "-4", "-U", "-u", userInfo().username, ...settings]);
+    chrony = start(`${fetchUnpacked("chrony")}/usr/sbin/chronyd`, [
+      "-x",
+      "-d",
+      "-4",
+      "-U",
+      "-u",
+      userInfo().username,
+      ...settings,
+    ]);
     await chrony.waitFor(/Disabled control of system clock/);
     web = createServer({ cert, key }, (_request, response) => response.end());
     await once(web.listen(0, "127.0.0.1"), "listening");
@@ -85,7 +93,14 @@ describe("the time from other people's servers", function () {
     const cable = start("socat", ["-d", "-d", ...["a", "b"].map((end) => `pty,raw,echo=0,link=${folder.file(end)}`)]);
     await cable.waitFor(/starting data transfer/);
     const gateway = start(
-      ...lichenCommand("node", ["gateway", `serial:${folder.file("a")}`, "--allow", "127.0.0.1:*", "--allow", "udp:127.0.0.1:*"]),
+      ...lichenCommand("node", [
+        "gateway",
+        `serial:${folder.file("a")}`,
+        "--allow",
+        "127.0.0.1:*",
+        "--allow",
+        "udp:127.0.0.1:*",
+      ]),
     );
     try {
       await gateway.waitFor(/\S/);
