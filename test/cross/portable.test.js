@@ -28,7 +28,7 @@ function createPool(size) {
   };
 }
 
-describe("the portable tests", function () {
+function describeOn(engines) {
   this.timeout(600_000);
   needsPrograms("qemu-arm", "apt-get");
   const files = portableTests();
@@ -44,7 +44,7 @@ describe("the portable tests", function () {
     ]);
     known = { node, quickjs: others, ce: others };
     const inPool = createPool(availableParallelism());
-    for (const engine of OTHER_ENGINES) {
+    for (const engine of engines) {
       for (const area of areas)
         runs.set(
           `${area} on ${engine}`,
@@ -79,7 +79,20 @@ describe("the portable tests", function () {
     }
   }
 
-  for (const engine of OTHER_ENGINES) {
+  for (const engine of engines) {
     for (const area of areas) it(`${area} on ${engine}`, () => runs.get(`${area} on ${engine}`));
   }
+}
+
+/** Each has a twin among the others: the same code, on the same engine or the same kind of processor. */
+const TWINS = ["quickjs", "qjs-armv7", "node20-armv7"];
+
+describe("the portable tests", function () {
+  describeOn.call(
+    this,
+    OTHER_ENGINES.filter((engine) => !TWINS.includes(engine)),
+  );
+});
+describe("the portable tests on the remaining engines @long", function () {
+  describeOn.call(this, TWINS);
 });

@@ -1,20 +1,20 @@
-import { concatBytes, NO_BYTES } from "../../src/base/bytes.ts";
-import { createDuplexPair } from "../../src/base/pipe.ts";
-import { collect, readAll, sourceOf } from "../../src/base/streams.ts";
-import { decodeUtf8, encodeUtf8 } from "../../src/base/text.ts";
-import { defer } from "../../src/base/wait.ts";
-import { modp1024 } from "../../src/crypto/legacy/dh-groups.ts";
-import { Inbox } from "../../src/ssh/inbox.ts";
-import { modern, zlibCompression } from "../../src/ssh/index.ts";
-import { legacy } from "../../src/ssh/legacy/index.ts";
-import * as numbers from "../../src/ssh/numbers.ts";
-import { createOffer, STRICT } from "../../src/ssh/transport/negotiation.ts";
-import { MAX_PACKET, PacketReader, PacketWriter } from "../../src/ssh/transport/packets.ts";
-import { encode, Message, message, SshReader } from "../../src/ssh/wire.ts";
-import assert from "../support/assert.js";
-import { inPieces, platform } from "../support/platform.js";
-import { fc, holds } from "../support/property.js";
-import { ED25519, useRig } from "./support.js";
+import { concatBytes, NO_BYTES } from "../../../src/base/bytes.ts";
+import { createDuplexPair } from "../../../src/base/pipe.ts";
+import { collect, readAll, sourceOf } from "../../../src/base/streams.ts";
+import { decodeUtf8, encodeUtf8 } from "../../../src/base/text.ts";
+import { defer } from "../../../src/base/wait.ts";
+import { modp1024 } from "../../../src/crypto/legacy/dh-groups.ts";
+import { Inbox } from "../../../src/ssh/inbox.ts";
+import { modern, zlibCompression } from "../../../src/ssh/index.ts";
+import { legacy } from "../../../src/ssh/legacy/index.ts";
+import * as numbers from "../../../src/ssh/numbers.ts";
+import { createOffer, STRICT } from "../../../src/ssh/transport/negotiation.ts";
+import { MAX_PACKET, PacketReader, PacketWriter } from "../../../src/ssh/transport/packets.ts";
+import { encode, Message, message, SshReader } from "../../../src/ssh/wire.ts";
+import assert from "../../support/assert.js";
+import { inPieces, platform } from "../../support/platform.js";
+import { fc, holds } from "../../support/property.js";
+import { ED25519, useRig } from "../support.js";
 
 const named = (list, wanted) => list.find(({ name }) => name === wanted);
 
@@ -237,7 +237,7 @@ describe("an SSH connection", () => {
   const rig = useRig();
   const open = (client, id = 0) => client.ask(message(numbers.CHANNEL_OPEN, "session", id, 1000, 1000));
 
-  it("answers unknown messages and requests, and forwards nothing", async () => {
+  it("answers unknown messages and requests, and forwards nothing @core", async () => {
     const client = await rig.bareClient(rig.server(), { login: true });
     const read = client.transport.reader.read.bind(client.transport.reader);
     for (const type of [0, 15, 25, 55, 200]) {

@@ -1,18 +1,18 @@
 // Every client finishes a transfer of three times its timeout at 9600 baud, and gives up soon on a dead line.
-import { collect, readAll } from "../../src/base/streams.ts";
-import { decodeLatin1, encodeLatin1 } from "../../src/base/text.ts";
-import { generateKey } from "../../src/crypto/index.ts";
-import { readFile, transfer, writeFile } from "../../src/files/index.ts";
-import { createHttpsClient, serveHttps } from "../../src/http/index.ts";
-import { connectImap, connectPop3, connectSmtp } from "../../src/mail/index.ts";
-import { Conversation, dial, serve, sleep, withIdleTimeout } from "../../src/net/index.ts";
-import { createSshServer, dialSsh, openSftp } from "../../src/ssh/index.ts";
-import { createTlsServer, dialTls } from "../../src/tls/index.ts";
-import assert from "../support/assert.js";
-import { behindSlowLine, useSimulation } from "../support/simulation.js";
-import { credential, HOST, testRoot } from "../tls/support/pair.js";
-import { createDevice } from "../x509/support/device.js";
-import { crl, crlEntry, NOW } from "../x509/support/pki.js";
+import { collect, readAll } from "../../../src/base/streams.ts";
+import { decodeLatin1, encodeLatin1 } from "../../../src/base/text.ts";
+import { generateKey } from "../../../src/crypto/index.ts";
+import { readFile, transfer, writeFile } from "../../../src/files/index.ts";
+import { createHttpsClient, serveHttps } from "../../../src/http/index.ts";
+import { connectImap, connectPop3, connectSmtp } from "../../../src/mail/index.ts";
+import { Conversation, dial, serve, sleep, withIdleTimeout } from "../../../src/net/index.ts";
+import { createSshServer, dialSsh, openSftp } from "../../../src/ssh/index.ts";
+import { createTlsServer, dialTls } from "../../../src/tls/index.ts";
+import assert from "../../support/assert.js";
+import { behindSlowLine, useSimulation } from "../../support/simulation.js";
+import { credential, HOST, testRoot } from "../../tls/support/pair.js";
+import { createDevice } from "../../x509/support/device.js";
+import { crl, crlEntry, NOW } from "../../x509/support/pki.js";
 
 const timeoutMs = 10_000;
 const LINE = `${"x".repeat(78)}\r\n`;
@@ -149,7 +149,7 @@ describe("at 9600 baud", function () {
     });
   }
 
-  it("an SFTP download outlives a fall from a fast line", async () => {
+  it("an SFTP download outlives a fall from a fast line @core", async () => {
     const client = behindSlowLine(simulation.device);
     const files = await sftpClient(simulation.device, client);
     client.line.bytesPerSecond = 1e6;
