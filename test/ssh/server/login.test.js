@@ -276,7 +276,7 @@ describe("the SSH user list", () => {
       password: "x",
     });
     let work = 0;
-    const pbkdf2 = async (...args) => ((work += args[3]), platform.nativeCrypto?.pbkdf2(...args));
+    const pbkdf2 = async (...args) => ((work += args[3]), platform.nativeCrypto?.pbkdf2?.(...args));
     rig.platform.nativeCrypto = { createHasher() {}, ...platform.nativeCrypto, pbkdf2 };
     const seenBy = async (user) => {
       const client = await rig.bareClient(server);
