@@ -113,7 +113,8 @@ async function bundle(entry: string, target: imports.Target, options: BundleOpti
     plugins,
     banner: { js: target === "node" ? `${BANNER}\n${NODE_BANNER}` : BANNER },
     // The hooks go into code that has a statement on each line, where they move nothing to another.
-    ...(forImage && !hasHooks && MINIFIED),
+    // Unless names are minified here, esbuild names each module's function after its path on the workstation.
+    ...(forImage && (hasHooks ? { minifyIdentifiers: true } : MINIFIED)),
   });
   const hooked = hasHooks ? { ...linked, code: addRejectionHooks(linked.code) } : linked;
   const result = forImage && hasHooks ? await minify(hooked) : hooked;
