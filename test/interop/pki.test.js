@@ -270,7 +270,7 @@ describe("certificates and CMS with other people's tools", function () {
     assert.match((await on("cert crl --ca ca.pem --out none.crl")).stderr, /no records/);
   });
 
-  it("keeps a store whole when the power is cut at each write", async () => {
+  it("keeps a store whole when the power is cut at each write @long", async () => {
     for (let write = 1, isDone = false; !isDone; write++) {
       const state = folder.file(`cut-${write}`);
       const device = (line) => lichen("ce", words(line), { cwd: folder.path, state });

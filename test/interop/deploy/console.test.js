@@ -74,7 +74,7 @@ describe("flashing over a serial console, to BusyBox and ARMv5 qjs", function ()
     assert.ok(cable.bytesSent - before < 5000);
   });
 
-  it("logs in again if the device restarts during an upload", async () => {
+  it("logs in again if the device restarts during an upload @long", async () => {
     fs.writeFileSync(fleet.folder.file("padding"), crypto.getRandomValues(new Uint8Array(40_000)));
     const next = await fleet.build("quickjs", 2, { flags: ["--settings", "padding"] });
     const limit = cable.bytesSent + 30_000;

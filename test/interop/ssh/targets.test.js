@@ -43,7 +43,7 @@ describe("SSH on the targets", function () {
     same("large", "large.copy");
   });
 
-  it("moves 20 MB through the client on ce both ways", async () => {
+  it("moves 20 MB through the client on ce both ways @long", async () => {
     const server = await peers.startOpenSsh(folder, await peers.makeAccount(folder));
     running.push(server);
     for (const args of [
@@ -72,7 +72,7 @@ describe("SSH on the targets", function () {
     });
   }
 
-  it("streams 1 GB each way through a custom backend, in flat memory", async () => {
+  it("streams 1 GB each way through a custom backend, in flat memory @long", async () => {
     const size = 2 ** 30;
     const guest = await startGuest("node", `${PROJECT}/test/interop/ssh/stream-guest.js`, {
       ...here,
