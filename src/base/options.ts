@@ -29,7 +29,7 @@ const plain = (name: string): string => name.toLowerCase().replace(/[_-]/g, "");
 
 /** Whether so many letters added, dropped, swapped or, in a long word, changed make one word the other. */
 function isWithin(a: string, b: string, slips: number, mayChange: boolean): boolean {
-  if (a === b || slips === 0) return a === b;
+  if (a === b || slips === 0 || Math.abs(a.length - b.length) > slips) return a === b;
   if (a[0] === b[0]) return isWithin(a.slice(1), b.slice(1), slips, mayChange);
   const without = (ours: number, theirs: number): boolean =>
     isWithin(a.slice(ours), b.slice(theirs), slips - 1, mayChange);
@@ -43,17 +43,25 @@ function resembles(key: string, name: string): boolean {
   return startsAlike || isWithin(plain(key), plain(name), slips, name.length > 5);
 }
 
+/** Comparing spellings takes longer than checking a chain, so each key is compared once. */
+const harmless = /* @__PURE__ */ new Set<string>();
+
 /** Throws, naming the key, if `options` has one that looks like a security option and would have no effect. */
 export function refuseStrayOptions(owner: string, options: object, { takes, misplaced = {} }: OptionNames): void {
   const own = takes.split(" ");
   const strangers = Object.entries(options).filter(([key, value]) => value !== undefined && !own.includes(key));
   for (const [key] of strangers) {
+    const question = [key, owner, takes].join();
+    if (harmless.has(question)) continue;
     const places = Object.entries({ " ": takes, ...misplaced });
     const names = places.flatMap(([place, list]) => list.split(" ").map((name) => ({ place, name })));
     const meant =
       names.find(({ name }) => name === key) ??
       names.find(({ name }) => resembles(key, name) || FOREIGN_NAMES[name]?.test(plain(key)));
-    if (!meant) continue;
+    if (!meant) {
+      harmless.add(question);
+      continue;
+    }
     const wayOut = meant.place && ` Did you mean ${`${meant.place}.${meant.name}`.replace(" .", "")}?`;
     throw new LichenError("invalid-argument", `${quote(key)} is not an option of ${owner}.${wayOut}`, {
       details: { option: key },
