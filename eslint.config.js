@@ -12,8 +12,9 @@ const LAYERS = [
   ["x509", "archive", "terminal"],
   ["cms", "tls", "ssh"],
   ["https", "settings"],
-  ["mail", "proxy", "time", "enrol", "deploy"],
-  ["web"],
+  ["websocket"],
+  ["mail", "ftp", "mqtt", "proxy", "time", "enrol", "deploy"],
+  ["fleet", "web"],
   ["cli"],
 ];
 
