@@ -19,6 +19,7 @@ const FOREIGN_NAMES: Readonly<Record<string, RegExp>> = {
   credentials: /^(pfx|(client)?cert|clientcertificate)$/,
   clientCertificates: /^(requestcert|requireclientcert.*)$/,
   versions: /^((min|max|tls)versions?|secureprotocol)$/,
+  profile: /^(psk(identity|callback)?|presharedkey)$/,
   suites: /^cipher(s|suites)$/,
   acceptPeer: /^checkserveridentity$/,
   security: /^(secure|ssl|(require|start|use)tls)$/,

@@ -19,6 +19,8 @@ const SUMMARIES = {
   tar: "Create, extract and list TAR archives.",
   ssh: "Run a command or a shell on an SSH server.",
   sftp: "Copy files to and from an SSH server.",
+  scp: "Copy files to and from an SSH server that has no SFTP.",
+  ftp: "Copy files to and from an FTP or FTPS server.",
   serve: "Serve a folder over SFTP and SCP.",
   users: 'Manage the users of "lichen serve".',
   script: "Run commands on a console over serial, Telnet or SSH.",

@@ -13,6 +13,18 @@ export const CLIENT_CREDENTIAL_FLAGS = {
   ...PASSWORD_FLAGS,
 } as const satisfies Flags;
 
+/** For a command whose `--password` is that of a login. */
+export const KEY_PASSWORD_FLAG = {
+  "cert-password-file": { value: "FILE", help: "The password of a key, if it is not the login's." },
+} as const satisfies Flags;
+
+export function keyPasswordFlags(
+  flags: FlagValues<typeof KEY_PASSWORD_FLAG & typeof PASSWORD_FLAGS>,
+): FlagValues<typeof PASSWORD_FLAGS> {
+  const path = flags["cert-password-file"];
+  return path === undefined ? flags : { password: undefined, "password-file": path };
+}
+
 /** Without `--cert`, a server gets a certificate from the store only by naming its issuer. */
 export async function readClientCredentials(
   platform: Platform,

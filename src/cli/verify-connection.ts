@@ -12,13 +12,13 @@ import { validate } from "../x509/validate.ts";
 export async function verifyConnection(
   platform: Platform,
   address: Address,
-  tls: TlsOptions & { readonly serverName?: string },
+  { proxy, ...tls }: TlsOptions & { readonly serverName?: string; readonly proxy?: string },
   wanted: ValidateOptions,
 ): Promise<{ result: ValidationResult; info?: TlsInfo }> {
   let result: ValidationResult | undefined;
   let info: TlsInfo | undefined;
   try {
-    const connection = await connectTls(platform, await dial(platform, address), {
+    const connection = await connectTls(platform, await dial(platform, address, { proxy }), {
       ...tls,
       host: wanted.host ?? address.host,
       trust: wanted,

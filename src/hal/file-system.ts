@@ -12,6 +12,8 @@ export interface FolderEntry extends FileInfo {
   readonly name: string;
   /** Its name is not UTF-8, so `name` only resembles it, and no path leads to it. Its kind is then "other". */
   readonly isUnnameable?: boolean;
+  /** Its time lacks the seconds or the zone, as in FTP's listings. `stat` may know better. */
+  readonly isTimeRough?: boolean;
 }
 
 /**

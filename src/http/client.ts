@@ -116,11 +116,8 @@ export function createHttpClient(
   async function exchange(request: Request, bounds: Bounds, mayReuse = true): Promise<Exchange> {
     const [{ signal }, { url, upgrade }] = [bounds, request];
     throwIfCancelled(signal);
-    const route = {
-      url,
-      proxy: chooseProxy(proxy, url.host, url.scheme),
-      needsTunnel: url.scheme === "https" || !!upgrade,
-    };
+    const via = chooseProxy(proxy, url.host, url.scheme);
+    const route = { url, proxy: via, needsTunnel: url.scheme === "https" || !!upgrade || !!via?.isSocks };
     const sending = encodeRequest(request, route, Object.keys(decoders).join(", "));
     const kept = mayReuse ? connections.reuse(route) : undefined;
     const connection = kept ?? (await connections.open(route, { signal, timeoutMs: bounds.timeoutMs }));

@@ -7,6 +7,7 @@ import { closingOnFailure, type Duplex } from "../base/streams.ts";
 import type { WaitOptions } from "../base/wait.ts";
 import { dial, type DialPlatform, dialThrough } from "../net/dial.ts";
 import { Progress } from "../net/progress.ts";
+import type { ProxyServer } from "../net/proxy-choice.ts";
 import type { Url } from "../net/url.ts";
 import type { Transport } from "./body.ts";
 
@@ -21,7 +22,7 @@ export type Secure = (transport: Duplex, host: string, options: SecureOptions) =
 /** Where a connection leads. It serves any request that goes the same way. */
 export interface Route {
   readonly url: Url;
-  readonly proxy: Url | undefined;
+  readonly proxy: ProxyServer | undefined;
   /** Whether a proxy must carry it unread. */
   readonly needsTunnel: boolean;
 }

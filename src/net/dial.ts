@@ -3,13 +3,14 @@
 import { type Address, formatAddress, parseAddress } from "../base/address.ts";
 import { LichenError } from "../base/errors.ts";
 import { StreamReader } from "../base/stream-reader.ts";
-import { closingOnFailure, type Duplex, readingFrom } from "../base/streams.ts";
+import { closingOnFailure, type Duplex, readingFrom, type Sink } from "../base/streams.ts";
 import { decodeLatin1, encodeLatin1, quote } from "../base/text.ts";
 import type { WaitOptions } from "../base/wait.ts";
 import type { Connection } from "../hal/network.ts";
 import type { Platform } from "../hal/platform.ts";
 import { Progress } from "./progress.ts";
-import { chooseProxy, type ProxyChoice } from "./proxy-choice.ts";
+import { chooseProxy, type ProxyChoice, type ProxyServer } from "./proxy-choice.ts";
+import { connectBySocks } from "./socks.ts";
 import type { Url } from "./url.ts";
 
 export type DialPlatform = Pick<Platform, "network" | "clock">;
@@ -45,26 +46,31 @@ async function readStatus(reader: StreamReader, proxy: string): Promise<[status:
 }
 
 /** RFC 9110 §9.3.6. */
-async function openTunnel(
-  connection: Duplex,
+async function connectByHttp(
+  sink: Sink,
+  reader: StreamReader,
   { authority, authorization }: Url,
-  target: string,
-  speaksFirst: boolean,
-): Promise<Duplex> {
+  to: Address,
+): Promise<void> {
+  const target = formatAddress(to);
   const credentials = authorization ? `Proxy-Authorization: ${authorization}\r\n` : "";
-  await connection.write(encodeLatin1(`CONNECT ${target} HTTP/1.1\r\nHost: ${target}\r\n${credentials}\r\n`));
-  const reader = new StreamReader(connection, "The proxy's response");
+  await sink.write(encodeLatin1(`CONNECT ${target} HTTP/1.1\r\nHost: ${target}\r\n${credentials}\r\n`));
   const [status, reason] = await readStatus(reader, `The proxy ${authority}`);
-  if (status < 300 && speaksFirst && reader.available > 0) {
-    throw new LichenError("protocol-violation", `The proxy ${authority} sent data ahead of the handshake.`);
-  }
-  // A server that speaks first may have done so already.
-  if (status < 300) return readingFrom(reader, connection);
+  if (status < 300) return;
   const message = `The proxy ${authority} refused to connect to ${target}: ${status} ${quote(reason)}.`;
   throw new LichenError(status === 407 ? "authentication-failed" : "refused-by-peer", message, { details: { status } });
 }
 
-/** Connects to `host:port`, directly or through an HTTP proxy. */
+async function openTunnel(connection: Duplex, proxy: ProxyServer, to: Address, speaksFirst: boolean): Promise<Duplex> {
+  const reader = new StreamReader(connection, "The proxy's response");
+  await (proxy.isSocks ? connectBySocks : connectByHttp)(connection, reader, proxy, to);
+  if (speaksFirst && reader.available > 0)
+    throw new LichenError("protocol-violation", `The proxy ${proxy.authority} sent data ahead of the handshake.`);
+  // A server that speaks first may have done so already.
+  return readingFrom(reader, connection);
+}
+
+/** Connects to `host:port`, directly or through an HTTP or SOCKS proxy. */
 export async function dial(
   platform: DialPlatform,
   address: Address | string,
@@ -77,13 +83,13 @@ export async function dial(
 /** The same, once the proxy is chosen. If this side `speaksFirst`, nothing may follow the proxy's answer. */
 export async function dialThrough(
   { network, clock }: DialPlatform,
-  proxy: Url | undefined,
+  proxy: ProxyServer | undefined,
   to: Address,
   { signal, timeoutMs = 30_000, speaksFirst = false }: WaitOptions & { readonly speaksFirst?: boolean },
 ): Promise<Connection> {
   if (!proxy) return network.connect(addressOf(to), { signal, timeoutMs });
   // It goes into a request, so it must be nothing but an address.
-  const target = formatAddress(parseAddress(formatAddress(to)));
+  const target = parseAddress(formatAddress(to));
   const connection = await network.connect(addressOf(proxy), { signal, timeoutMs });
   const progress = new Progress(clock, timeoutMs);
   const opening = (): Promise<Duplex> => openTunnel(progress.observe(connection), proxy, target, speaksFirst);

@@ -3,16 +3,31 @@
 import { LichenError } from "../base/errors.ts";
 import { parseIp } from "../base/ip.ts";
 import type { Platform } from "../hal/platform.ts";
-import { parseUrl, type Url } from "./url.ts";
+import { parseUrl, percentDecode, type Url } from "./url.ts";
 
-/** `http://user:password@host:port`, or just `host:port`. A function chooses for each connection, or gives none. */
+/**
+ * `http://user:password@host:port`, the same with `socks5://` or `socks5h://`, or just `host:port`. A function chooses
+ * for each connection, or gives none.
+ */
 export type ProxyChoice = string | ((host: string, scheme: string) => string | undefined);
 
-export function chooseProxy(choice: ProxyChoice | undefined, host: string, scheme: string): Url | undefined {
+export interface ProxyServer extends Url {
+  readonly isSocks?: boolean;
+  /** For SOCKS: the name and the password, with one character for each byte. */
+  readonly login?: readonly string[];
+}
+
+const withDefaultPort = (proxy: string): string => (/:\d+\/?$/.test(proxy) ? proxy : proxy.replace(/\/?$/, ":1080"));
+
+export function chooseProxy(choice: ProxyChoice | undefined, host: string, scheme: string): ProxyServer | undefined {
   const text = typeof choice === "function" ? choice(host, scheme) : choice;
-  const proxy = text ? parseUrl(text.includes("://") ? text : `http://${text}`) : undefined;
-  if (proxy?.scheme === "https") throw new LichenError("unsupported", "The proxy must have an http URL.");
-  return proxy;
+  if (!text) return undefined;
+  const [, kind = "http", rest = ""] = /^(?:(\w+):\/\/)?(.*)$/s.exec(text.trim()) ?? [];
+  if (/^http$/i.test(kind)) return parseUrl(`http://${rest}`);
+  if (!/^socks5h?$/i.test(kind))
+    throw new LichenError("unsupported", "The proxy must have an http, socks5 or socks5h URL.");
+  const account = /^([^:]*):?(.*)@/s.exec(rest);
+  return { ...parseUrl(`http://${withDefaultPort(rest)}`), isSocks: true, login: account?.slice(1).map(percentDecode) };
 }
 
 /** An address matches itself or its network. A name matches itself or a domain above it. */
@@ -36,6 +51,6 @@ export function proxyFromEnvironment({ process }: Pick<Platform, "process">): Pr
     const entries = exempt.match(/[^\s,]+/g) ?? [];
     if (exempt === "*" || entries.some((entry) => exempts(entry, host.toLowerCase()))) return undefined;
     const proxy = read(`${scheme}_proxy`) || read("all_proxy");
-    return proxy && !/:\d+\/?$/.test(proxy) ? proxy.replace(/\/?$/, ":1080") : proxy;
+    return proxy && withDefaultPort(proxy);
   };
 }

@@ -48,10 +48,13 @@ export function normalizeUri(uri: string): string {
   );
 }
 
+/** Each character of the result is one byte. */
+export function percentDecode(text: string): string {
+  return utf8Of(text).replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
 function basicAuthorization(user: string): string {
-  const pair = utf8Of(user.includes(":") ? user : `${user}:`);
-  const decoded = pair.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
-  return `Basic ${encodeBase64(encodeLatin1(decoded))}`;
+  return `Basic ${encodeBase64(encodeLatin1(percentDecode(user.includes(":") ? user : `${user}:`)))}`;
 }
 
 /** RFC 3986 §5.2.4. */

@@ -1,7 +1,8 @@
 // The flags that mean the same in every command that speaks TLS.
+import type { Platform } from "../hal/platform.ts";
 import type { TlsProfile, VersionName } from "../tls/algorithms.ts";
 import type { TlsOptions } from "../tls/options.ts";
-import { type Flags, type FlagValues, parseChoice, splitList } from "./flags.ts";
+import { type Flags, type FlagValues, parseChoice, splitList, usageError } from "./flags.ts";
 
 const VERSIONS = ["TLS13", "TLS12", "TLS11", "TLS10", "SSL30"] as const;
 
@@ -11,6 +12,15 @@ export const TLS_FLAGS = {
   "dangerously-vulnerable": { help: "Also allow SSL 3.0, DES and the export suites, which hide nothing." },
   suites: { value: "LIST", help: "Cipher suites by their IANA names, best first." },
   groups: { value: "LIST", help: "Groups, best first, such as X25519,P-256,brainpoolP256r1,ffdhe2048." },
+  "signature-algorithms": {
+    value: "LIST",
+    help: "For the handshake, best first, such as ed25519,rsa_pss_rsae_sha256.",
+  },
+  "psk-file": {
+    value: "FILE",
+    help: "In place of certificates, use the pre-shared key here: HEX, or lines of IDENTITY:HEX.",
+  },
+  "psk-identity": { value: "NAME", help: "The name of that key, unless the file has one line that gives it." },
   "no-psk-ke": { help: "Never resume a TLS 1.3 session without a fresh key exchange." },
 } as const satisfies Flags;
 
@@ -42,13 +52,29 @@ export async function profileFor({ versions = [], legacy, vulnerable }: TlsChoic
   return weakest ? { ...old, versions: weakest.versions } : old;
 }
 
-export async function readTlsOptions(flags: FlagValues<typeof TLS_FLAGS>): Promise<TlsOptions> {
+type TlsFlags = FlagValues<typeof TLS_FLAGS>;
+
+async function readProfile(
+  platform: Platform,
+  flags: TlsFlags,
+  versions?: readonly VersionName[],
+): Promise<TlsProfile | undefined> {
+  const [path, identity, { legacy }] = [flags["psk-file"], flags["psk-identity"], flags];
+  if (path !== undefined) return (await import("./psk.ts")).readPskProfile(platform, path, { identity, legacy });
+  if (identity !== undefined) throw usageError("--psk-identity needs --psk-file.");
+  const profile = await profileFor({ versions, legacy, vulnerable: flags["dangerously-vulnerable"] });
+  return /_CCM/i.test(flags.suites ?? "") ? (await import("../tls/ccm.ts")).withCcm(profile) : profile;
+}
+
+export async function readTlsOptions(platform: Platform, flags: TlsFlags): Promise<TlsOptions> {
   const versions = parseTlsVersions("tls-versions", flags["tls-versions"]);
+  const listOf = (text: string | undefined): string[] | undefined => (text === undefined ? undefined : splitList(text));
   return {
     versions,
-    profile: await profileFor({ versions, legacy: flags.legacy, vulnerable: flags["dangerously-vulnerable"] }),
-    suites: flags.suites === undefined ? undefined : splitList(flags.suites),
-    groups: flags.groups === undefined ? undefined : splitList(flags.groups),
+    profile: await readProfile(platform, flags, versions),
+    suites: listOf(flags.suites),
+    groups: listOf(flags.groups),
+    signatureAlgorithms: listOf(flags["signature-algorithms"]),
     pskModes: flags["no-psk-ke"] ? ["psk_dhe_ke"] : undefined,
   };
 }

@@ -117,7 +117,10 @@ export function parseAllowances(texts: readonly string[]): Allowance[] {
   );
 }
 
-export async function readTrustOptions(platform: Input, flags: FlagValues<typeof TRUST_FLAGS>): Promise<TrustOptions> {
+export async function readTrustOptions(
+  platform: Input,
+  flags: FlagValues<typeof TRUST_FLAGS> & { readonly proxy?: string },
+): Promise<TrustOptions> {
   const timeout = parseInteger("fetch-timeout", flags["fetch-timeout"], 1, 3600);
   const settings = {
     at: flags.at === undefined ? undefined : new Date(parseIsoTime(flags.at)),
@@ -128,7 +131,7 @@ export async function readTrustOptions(platform: Input, flags: FlagValues<typeof
     dangerouslyIgnore: parseChoices("ignore", flags.ignore, WAIVERS),
     ocspNonce: flags["ocsp-nonce"],
     clockFloor: flags["clock-floor"],
-    proxy: flags["http-proxy"] ?? proxyFromEnvironment(platform),
+    proxy: flags["http-proxy"] ?? flags.proxy ?? proxyFromEnvironment(platform),
     // Loaded only for a certificate that names an https address.
     https: (async (...args) => (await import("../tls/client.ts")).httpsDownloads(...args)) satisfies DownloadTls,
     fetchTimeoutMs: timeout && timeout * 1000,

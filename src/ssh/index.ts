@@ -23,6 +23,9 @@ export { readSshPrivateKey, readSshPublicKeys } from "./keys/key-files.ts";
 export { encodeSshPublicKey, sshFingerprint } from "./keys/public-key.ts";
 export { modern } from "./modern.ts";
 export type { DirectionInfo, SshInfo, SshOptions } from "./options.ts";
+export { scpGet, type ScpGetOptions } from "./scp/get.ts";
+export type { ScpPlatform } from "./scp/link.ts";
+export { scpPut, type ScpPutOptions } from "./scp/put.ts";
 export { openSftp, type SftpClient, type SftpOptions } from "./sftp/client.ts";
 export type {
   CommandContext,

@@ -78,6 +78,8 @@ export interface Group {
 
 export interface SignatureScheme {
   readonly id: number;
+  /** As IANA has it. */
+  readonly name: string;
   readonly algorithm: SignatureAlgorithm;
   /** Whether it may sign a handshake with this key. */
   suits(key: PublicKey, isTls13: boolean): boolean;
@@ -104,6 +106,8 @@ export interface ServerExchange {
   readonly group?: string;
   /** For ServerKeyExchange, if there is one. */
   readonly parameters?: Uint8Array;
+  /** The pre-shared key that the client named, once its ClientKeyExchange is read. */
+  readonly pskIdentity?: string;
   /** Reads ClientKeyExchange, and returns what computes the premaster secret. */
   read(message: Reader): () => Promise<Uint8Array>;
 }
@@ -112,6 +116,8 @@ export interface ServerExchange {
 export interface KeyExchange {
   /** Whether the server sends parameters. Without them it decrypts with its certificate's key. */
   hasParameters(key: PublicKey | undefined): boolean;
+  /** RFC 4279 §2: a server that has none may still send a hint at which pre-shared key to use. */
+  readonly mayHint?: boolean;
   isPossible(context: ExchangeContext, key: PrivateKey | undefined): boolean;
   serve(context: ExchangeContext, key: PrivateKey | undefined): Promise<ServerExchange>;
   /** `parameters` is empty if there are none. */
@@ -141,6 +147,22 @@ export interface ClassicSuite extends SuiteBase {
 
 export type Suite = ModernSuite | ClassicSuite;
 
+/** A secret that both sides were given beforehand, and the name by which a client asks for it. */
+export interface PreSharedKey {
+  readonly identity: string;
+  readonly key: Uint8Array;
+}
+
+/** What a profile has in place of certificates. */
+export interface PskKeyring {
+  /** A client's. */
+  own(): PreSharedKey;
+  /** A server's: the first of these that it knows. It throws if there is none. */
+  find(identities: readonly Uint8Array[]): Promise<PreSharedKey & { readonly index: number }>;
+  /** Throws a handshake's failure, in the terms of keys if it is about them. */
+  explain(this: void, error: unknown): never;
+}
+
 /** All that a connection may use, best first: `modern`, or `legacy` or `vulnerable` from their own imports. */
 export interface TlsProfile {
   readonly name: string;
@@ -156,6 +178,8 @@ export interface TlsProfile {
   readonly allow: readonly Allowance[];
   /** @internal Servers without secure renegotiation, sessions without the extended master secret, and renegotiation. */
   readonly toleratesOldPeers?: boolean;
+  /** @internal With this, a peer must hold a pre-shared key. No certificate and no session takes its place. */
+  readonly psk?: PskKeyring;
   /** @internal Undefined if the stream does not start with one. `raw` is what the transcript takes. */
   readV2Hello?(input: StreamReader): Promise<{ hello: ClientHello; raw: Uint8Array } | undefined>;
 }

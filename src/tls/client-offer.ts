@@ -7,7 +7,7 @@ import type { Version } from "./algorithms.ts";
 import type { Earlier, Handshake } from "./handshake.ts";
 import { type ClientHello, extensionsOf } from "./hello.ts";
 import { offerGeneral } from "./negotiated.ts";
-import type { TlsClientOptions } from "./options.ts";
+import type { TlsClientOptions, TlsInfo } from "./options.ts";
 import { type VerifiedPeer, verifyPeerAgain } from "./peer.ts";
 import { decodeSession, encodeSession, type Session } from "./session.ts";
 import { chooseSigner, type Signer } from "./signatures.ts";
@@ -34,6 +34,11 @@ function sessionKey({ options, channel }: ClientHandshake): string {
   const identity = typeof credentials === "function" ? ["chosen"] : credentials.map(({ chain }) => chain[0]?.sha256);
   const { remote } = channel.records.transport as { remote?: { port: number } };
   return JSON.stringify([toAsciiHost(host), remote?.port, serverNameOf(options), ...identity]);
+}
+
+/** For a connection's `info`. */
+export function ownPskIdentity({ policy }: ClientHandshake): Pick<TlsInfo, "pskIdentity"> | undefined {
+  return policy.psk && { pskIdentity: policy.psk.own().identity };
 }
 
 export async function saveSession(handshake: ClientHandshake, session: Session): Promise<void> {

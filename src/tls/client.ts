@@ -119,10 +119,14 @@ export async function connectTls(
   const channel = new Channel(progress.observe(transport), "client");
   const onDownload = (): void => (progress.note(), options.trust?.onDownload?.());
   const trust = { ...options.trust, https: options.trust?.https ?? httpsDownloads, onDownload };
+  // A stored session would stand in for the pre-shared key.
+  const sessions = policy.psk ? undefined : options.sessions;
   const runHandshake: RunHandshake = (signal, earlier) =>
-    runClient({ platform, options: { ...options, trust }, policy, channel, signal }, earlier);
+    runClient({ platform, options: { ...options, trust, sessions }, policy, channel, signal }, earlier);
   const mayRenegotiate = policy.toleratesOldPeers === true;
-  return establish({ clock: platform.clock, progress, channel, options, runHandshake, mayRenegotiate }, options);
+  return establish({ clock: platform.clock, progress, channel, options, runHandshake, mayRenegotiate }, options).catch(
+    policy.psk?.explain,
+  );
 }
 
 /**

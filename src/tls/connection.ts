@@ -82,7 +82,7 @@ class Connection implements TlsConnection {
   }
 
   get withExporter(): WithExporter | undefined {
-    return this.established.tls13?.withExporter;
+    return this.established.withExporter;
   }
 
   get uncleanClose(): boolean {

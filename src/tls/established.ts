@@ -4,8 +4,13 @@ import type { TlsInfo } from "./options.ts";
 import type { AnonymousPeer, VerifiedPeer } from "./peer.ts";
 import type { Schedule } from "./v13/schedule.ts";
 
-/** Lends out the exporter's secret. It is a function so that logging a connection cannot show it. */
-export type WithExporter = (derive: (schedule: Schedule, secret: Uint8Array) => Uint8Array) => Uint8Array;
+/** What keying material is derived from: in TLS 1.3 a secret, and before it the PRF keyed with the master secret. */
+export type Exporter =
+  | { readonly schedule: Schedule; readonly secret: Uint8Array }
+  | { prf(label: string, seedAfterRandoms: Uint8Array, length: number): Uint8Array };
+
+/** Lends out the exporter. It is a function so that logging a connection cannot show a secret. */
+export type WithExporter = (derive: (exporter: Exporter) => Uint8Array) => Uint8Array;
 
 /** Data flows only with one of these, and it cannot be built without the proofs that the checks ran. */
 export interface Established {
@@ -14,8 +19,9 @@ export interface Established {
   readonly info: Omit<TlsInfo, "peer">;
   /** Present if the peer can renegotiate securely. */
   readonly binding?: Binding;
+  /** Absent without the extended master secret (RFC 7627 §5.4). */
+  readonly withExporter?: WithExporter;
   readonly tls13?: {
-    readonly withExporter: WithExporter;
     /** A ticket or a key update. */
     receive(message: Message): Promise<void>;
     /** Queues a key update if one is due. `asksPeer` forces one, and has the peer follow. */

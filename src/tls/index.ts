@@ -1,5 +1,6 @@
 export type { HttpClient, HttpRequestOptions, HttpResponse } from "../http/client.ts";
-export type { TlsProfile, VersionName } from "./algorithms.ts";
+export type { PreSharedKey, TlsProfile, VersionName } from "./algorithms.ts";
+export { withCcm } from "./ccm.ts";
 export { connectTls, httpsDownloads } from "./client.ts";
 export { createHttpsClient, type HttpsClientOptions, type HttpsTlsOptions } from "../https/client.ts";
 export { dialTls, type DialTlsOptions } from "./dial.ts";
@@ -18,5 +19,6 @@ export type {
   TlsPlatform,
   TlsServerOptions,
 } from "./options.ts";
+export { type PskLookup, type PskOptions, pskProfile } from "./psk.ts";
 export { createTlsServer, type TlsServer } from "./server.ts";
 export { createFileSessionStore, createMemorySessionStore } from "./session-stores.ts";

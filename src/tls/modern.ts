@@ -13,7 +13,7 @@ import { TLS12, TLS13 } from "./wire.ts";
 
 /** The half of a suite's name before "WITH", and the half after. */
 export type Establishment = Pick<ClassicSuite, "name" | "keyTypes" | "exchange" | "onRequest">;
-export type Protection = Pick<ClassicSuite, "name" | "hash" | "bulk" | "minVersion" | "maxVersion">;
+export type Protection = Pick<ClassicSuite, "name" | "hash" | "bulk" | "minVersion" | "maxVersion" | "onRequest">;
 
 /** One suite for each id that is not 0, pairing `protection` with the establishment in the same place. */
 export function suiteRow(
@@ -32,13 +32,13 @@ export function onlyTls12(name: string, hash: HashAlgorithm, bulk: Bulk): Protec
 
 export const AES_128_GCM = onlyTls12("AES_128_GCM_SHA256", sha256, aeadBulk(aes128Gcm, true));
 export const AES_256_GCM = onlyTls12("AES_256_GCM_SHA384", sha384, aeadBulk(aes256Gcm, true));
-const CHACHA20 = onlyTls12("CHACHA20_POLY1305_SHA256", sha256, aeadBulk(chacha20Poly1305, false));
+export const CHACHA20 = onlyTls12("CHACHA20_POLY1305_SHA256", sha256, aeadBulk(chacha20Poly1305, false));
 
 export const ECDHE_ECDSA: Establishment = { name: "ECDHE_ECDSA", keyTypes: ["ec", "ed25519"], exchange: ECDHE };
 export const ECDHE_RSA: Establishment = { name: "ECDHE_RSA", keyTypes: ["rsa"], exchange: ECDHE };
-const DHE_RSA: Establishment = { name: "DHE_RSA", keyTypes: ["rsa"], exchange: dhe(2048, () => ffdhe2048) };
+export const DHE_RSA: Establishment = { name: "DHE_RSA", keyTypes: ["rsa"], exchange: dhe(2048, () => ffdhe2048) };
 
-function tls13Suite(id: number, { name, hash }: Protection, aead: AeadAlgorithm): ModernSuite {
+export function tls13Suite(id: number, { name, hash }: Protection, aead: AeadAlgorithm): ModernSuite {
   return { id, name: `TLS_${name}`, hash, aead, minVersion: TLS13, maxVersion: TLS13 };
 }
 
@@ -52,6 +52,7 @@ const SHA2 = [sha256, sha384, sha512];
 /** Before TLS 1.3 the number names only the hash, and any curve will do (RFC 8446 §4.2.3). */
 const ecdsa = (id: number, hash: HashAlgorithm, curve: string, more?: Partial<SignatureScheme>): SignatureScheme => ({
   id,
+  name: `ecdsa_${curve.replace(/^P-(.*)/, "secp$1r1")}${more ? "tls13" : ""}_${hash.name}`,
   algorithm: signatureAlgorithm("ecdsa", hash),
   suits: (key, isTls13) => key.type === "ec" && (isTls13 ? key.curve.name === curve : !more),
   ...more,
@@ -59,6 +60,7 @@ const ecdsa = (id: number, hash: HashAlgorithm, curve: string, more?: Partial<Si
 
 const pss = (id: number, hash: HashAlgorithm, isForPssKeys: boolean): SignatureScheme => ({
   id,
+  name: `rsa_pss_${isForPssKeys ? "pss" : "rsae"}_${hash.name}`,
   algorithm: signatureAlgorithm("rsa-pss", hash),
   suits: (key) => key.type === "rsa" && Boolean(key.pssOnly) === isForPssKeys && key.bits >= 16 * hash.size + 16,
 });
@@ -66,6 +68,7 @@ const pss = (id: number, hash: HashAlgorithm, isForPssKeys: boolean): SignatureS
 /** TLS 1.3 lists these too, but only for certificates. */
 export const pkcs1 = (id: number, hash: HashAlgorithm): SignatureScheme => ({
   id,
+  name: `rsa_pkcs1_${hash.name}`,
   algorithm: signatureAlgorithm("rsa-pkcs1", hash),
   suits: (key, isTls13) => key.type === "rsa" && !isTls13,
 });
@@ -103,7 +106,7 @@ export const modern: TlsProfile = {
   schemes: [
     ...["P-256", "P-384", "P-521"].map((curve, i) => ecdsa(0x0403 + 0x100 * i, SHA2[i]!, curve)),
     ...BRAINPOOL.map(({ name }, i) => ecdsa(0x081a + i, SHA2[i]!, name, { withGroup: name })),
-    { id: 0x0807, algorithm: signatureAlgorithm("ed25519"), suits: (key) => key.type === "ed25519" },
+    { id: 0x0807, name: "ed25519", algorithm: signatureAlgorithm("ed25519"), suits: (key) => key.type === "ed25519" },
     ...SHA2.map((hash, i) => pss(0x0804 + i, hash, false)),
     ...SHA2.map((hash, i) => pss(0x0809 + i, hash, true)),
     ...SHA2.map((hash, i) => pkcs1(0x0401 + 0x100 * i, hash)),

@@ -5,7 +5,8 @@ import type { ProxyChoice } from "../net/proxy-choice.ts";
 import { checkTrust, TRUST_OPTIONS } from "../x509/option-checks.ts";
 import type { TlsOptions, TlsServerOptions } from "./options.ts";
 
-const COMMON_OPTIONS = "profile versions suites groups pskModes alpn trust validator acceptPeer credentials";
+const COMMON_OPTIONS =
+  "profile versions suites groups signatureAlgorithms pskModes alpn trust validator acceptPeer credentials";
 const CLIENT_OPTIONS = `${COMMON_OPTIONS} serverName`;
 
 /** For a function that takes a TLS client's options as `tls`. */

@@ -21,12 +21,17 @@ export interface TlsPeer {
 }
 
 export interface TlsOptions {
-  /** The default is `modern`. The next three choose from it by name, best first. */
+  /** The default is `modern`. The next four choose from it by name, best first. */
   readonly profile?: TlsProfile;
   readonly versions?: readonly VersionName[];
   readonly suites?: readonly string[];
   readonly groups?: readonly string[];
-  /** How TLS 1.3 may resume, best first. The default is both. `["psk_dhe_ke"]` keeps forward secrecy in every case. */
+  /** For the handshake's own signatures, such as "ed25519" or "rsa_pss_rsae_sha256". */
+  readonly signatureAlgorithms?: readonly string[];
+  /**
+   * How TLS 1.3 may resume, best first. The default is both. `["psk_dhe_ke"]` keeps forward secrecy in every case, and
+   * is the default with a pre-shared key.
+   */
   readonly pskModes?: readonly PskMode[];
   /** Application protocols, best first. */
   readonly alpn?: readonly string[];
@@ -95,6 +100,8 @@ export interface TlsInfo {
   readonly resumed: boolean;
   /** Absent for a client that sent no certificate, or an anonymous server. */
   readonly peer?: TlsPeer;
+  /** The pre-shared key that both sides proved to hold. */
+  readonly pskIdentity?: string;
 }
 
 /** `end` sends close_notify. `close` does not, so that the peer can tell an abort from the end. */

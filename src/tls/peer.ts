@@ -11,7 +11,7 @@ import type { ProblemCode } from "../x509/result.ts";
 import { validate } from "../x509/validate.ts";
 import { type Alert, fatal } from "./alerts.ts";
 import type { ClassicSuite } from "./algorithms.ts";
-import type { Handshake } from "./handshake.ts";
+import type { CheckedFinished, Handshake } from "./handshake.ts";
 import type { ClientCertificates, TlsOptions, TlsPeer } from "./options.ts";
 import { readFilled, vectorOfVectors } from "./wire.ts";
 
@@ -32,7 +32,7 @@ declare const proof: unique symbol;
 /** A peer whose certificate was accepted. Only `verifyPeer` makes one. */
 export type VerifiedPeer = TlsPeer & { readonly [proof]: "the certificate was verified" };
 
-/** A peer that is let in without a certificate. Only `admitAnonymousClient` and `admitAnonymousServer` make one. */
+/** A peer that is let in without a certificate. Only the three `admit` functions make one. */
 export type AnonymousPeer = { readonly chain?: undefined; readonly [proof]: "no certificate is needed" };
 
 export interface Presented {
@@ -105,7 +105,13 @@ export function admitAnonymousClient(mode: ClientCertificates | undefined, alert
   throw fatal(alert, "The client sent no certificate, and one is required.", "authentication-failed");
 }
 
-/** RFC 5246 §7.4.2: only an anonymous suite, which the caller had to ask for, goes without a certificate. */
+/** RFC 8446 §4.4.4: a Finished that was keyed with the pre-shared key shows that the server holds it. */
+export function admitKeyHolder(finished: CheckedFinished): AnonymousPeer {
+  void finished;
+  return {} as AnonymousPeer;
+}
+
+/** RFC 5246 §7.4.2: only a suite that the caller asked for, anonymous or with a pre-shared key, has no certificate. */
 export function admitAnonymousServer({ keyTypes }: ClassicSuite): AnonymousPeer {
   if (keyTypes.length === 0) return {} as AnonymousPeer;
   throw fatal("decode_error", "The server sent an empty list of certificates.");

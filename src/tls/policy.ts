@@ -41,7 +41,8 @@ export function worksIn({ minVersion, maxVersion }: Suite, { wire }: Version): b
 }
 
 export function resolvePolicy(options: TlsOptions): Policy {
-  const { profile = modern, maxRecordSize = MAX_PLAINTEXT, alpn = [], pskModes = ["psk_dhe_ke", "psk_ke"] } = options;
+  const { profile = modern, maxRecordSize = MAX_PLAINTEXT, alpn = [] } = options;
+  const { pskModes = profile.psk ? ["psk_dhe_ke"] : ["psk_dhe_ke", "psk_ke"] } = options;
   if (!(Number.isInteger(maxRecordSize) && maxRecordSize >= 64 && maxRecordSize <= MAX_PLAINTEXT)) {
     throw invalid(`maxRecordSize must be from 64 to ${MAX_PLAINTEXT}.`);
   }
@@ -60,13 +61,17 @@ export function resolvePolicy(options: TlsOptions): Policy {
   if (!best) throw invalid("None of the chosen TLS versions works with the chosen suites and groups.");
   const eras = versions.map(({ wire }) => (wire === TLS13 ? "modern" : "classic"));
   const groups = allGroups.filter(({ only }) => !only || eras.includes(only));
+  const schemes = choose("signature algorithm", profile.name, profile.schemes, options.signatureAlgorithms).filter(
+    ({ withGroup }) => !withGroup || groups.some(({ name }) => name === withGroup),
+  );
+  if (schemes.length === 0) throw invalid("None of the chosen signature algorithms works with the chosen groups.");
   return {
     ...profile,
     best,
     versions,
     groups,
     suites: allSuites.filter((suite) => versions.some((version) => worksIn(suite, version))),
-    schemes: profile.schemes.filter(({ withGroup }) => !withGroup || groups.some(({ name }) => name === withGroup)),
+    schemes,
     allow: [...profile.allow, ...(options.trust?.allow ?? [])],
     pskModes: pskModes.map((mode) => PSK_MODE[mode]),
   };

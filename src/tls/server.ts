@@ -95,7 +95,8 @@ export function createTlsServer(platform: TlsPlatform, options: TlsServerOptions
   const policy = resolvePolicy(options);
   checkCredentials(options, policy);
   checkClientTrust(options, options.clientCertificates);
-  const sessions = new ServerSessions(platform, options);
+  // Another server's ticket would stand in for the pre-shared key.
+  const sessions = new ServerSessions(platform, policy.psk ? { ...options, sessionLifetimeMs: 0 } : options);
   return {
     accept(transport, wait = {}) {
       const channel = new Channel(transport, "server");
@@ -108,7 +109,7 @@ export function createTlsServer(platform: TlsPlatform, options: TlsServerOptions
       return establish(
         { clock: platform.clock, channel, options, runHandshake, mayRenegotiate: policy.toleratesOldPeers === true },
         wait,
-      );
+      ).catch(policy.psk?.explain);
     },
   };
 }

@@ -5,11 +5,9 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { createServer } from "node:https";
 import { userInfo } from "node:os";
-import { connect } from "node:tls";
 import { setTimeout as sleep } from "node:timers/promises";
 import { encodePrivateKey } from "../../src/crypto/index.ts";
 import { serve } from "../../src/net/serve.ts";
-import { createTlsServer, exportKeyingMaterial } from "../../src/tls/index.ts";
 import { encodeCertificates, issueCredential } from "../../src/x509/index.ts";
 import { fetchUnpacked } from "../support/engine-cache.js";
 import { lichenOn } from "../support/engines.js";
@@ -132,32 +130,6 @@ describe("the time from other people's servers", function () {
       await assert.rejects(own.send(Uint8Array.of(1)), { code: "closed" });
     } finally {
       await Promise.all([own.close(), peer.close(), stranger.close()]);
-    }
-  });
-
-  it("rests on an exporter that agrees with OpenSSL's, and refuses TLS 1.2", async () => {
-    const [label, context] = ["EXPERIMENTAL test", Buffer.from("context")];
-    const tls = createTlsServer(platform, { credentials: [server] });
-    const exporting = await serve(platform, "127.0.0.1:0", async (transport) => {
-      const connection = await tls.accept(transport);
-      const answer = async () =>
-        Buffer.from(exportKeyingMaterial(connection, { label, context, length: 70 })).toString("hex");
-      await connection.write(Buffer.from(await answer().catch(({ code }) => code)));
-      await connection.read();
-    });
-    try {
-      for (const ciphers of ["TLS_AES_128_GCM_SHA256", "TLS_AES_256_GCM_SHA384", undefined]) {
-        const maxVersion = ciphers ? "TLSv1.3" : "TLSv1.2";
-        const socket = connect({ ...exporting.address, ciphers, maxVersion, rejectUnauthorized: false });
-        const [ours] = await once(socket, "data");
-        assert.equal(
-          `${ours}`,
-          ciphers ? socket.exportKeyingMaterial(70, label, context).toString("hex") : "unsupported",
-        );
-        socket.destroy();
-      }
-    } finally {
-      await exporting.close();
     }
   });
 });

@@ -14,6 +14,7 @@ import type { TlsClientOptions } from "../../tls/options.ts";
 import { createFileSessionStore } from "../../tls/session-stores.ts";
 import { CLIENT_CREDENTIAL_FLAGS, readClientCredentials } from "../client-credentials.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
+import { REACH_FLAGS } from "../reach-flags.ts";
 
 /** A smaller body is read first, so that it can follow a redirect. */
 const MAX_HELD_BODY = 256 * 1024;
@@ -71,6 +72,7 @@ export const command = defineCommand({
     timeout: { value: "SECONDS", help: "How long the server may stall (60)." },
     "max-redirects": { value: "N", help: "How many redirects to follow (5)." },
     sni: { value: "NAME", help: "The name to ask for, if it is not the URL's host." },
+    proxy: REACH_FLAGS.proxy,
     ...TLS_FLAGS,
     ...CLIENT_CREDENTIAL_FLAGS,
     ...TRUST_FLAGS,
@@ -86,7 +88,7 @@ export const command = defineCommand({
     const keyLog: string[] = [];
     const keyLogPath = flags["dangerously-log-keys"];
     const shared = {
-      ...(await readTlsOptions(flags)),
+      ...(await readTlsOptions(platform, flags)),
       ...(flags["keep-session"] && { sessions: createFileSessionStore(platform) }),
       trust: await readTrustOptions(platform, flags),
       dangerouslyLogKeys: keyLogPath === undefined ? undefined : (line: string) => void keyLog.push(`${line}\n`),
@@ -106,7 +108,7 @@ export const command = defineCommand({
     };
     const client = createHttpsClient(platform, {
       tls: (host) => (host === url.host ? { ...shared, ...own } : shared),
-      proxy: shared.trust.proxy,
+      proxy: flags.proxy ?? shared.trust.proxy,
       gzip: flags.compressed,
       maxRedirects: parseInteger("max-redirects", flags["max-redirects"], 0, 100),
     });

@@ -1,78 +1,31 @@
 import { shareOfMemory } from "../../base/memory.ts";
-import { quote } from "../../base/text.ts";
-import { baseName, parentPath } from "../../files/paths.ts";
-import { transfer } from "../../files/transfer/transfer.ts";
-import { EXISTING_RULES } from "../../files/transfer/types.ts";
-import type { FileSystem } from "../../hal/file-system.ts";
-import { parseChoice, usageError } from "../../settings/flags.ts";
 import { openSftp } from "../../ssh/sftp/client.ts";
-import { runJob } from "../archive/shared.ts";
 import { type Command, type CommandGroup, defineCommand, JSON_FLAG } from "../command.ts";
+import { copy, COPY_FLAGS, COPY_RULES, readCopyOptions } from "../copying.ts";
 import { openSshClient } from "../ssh/connect.ts";
 import { SSH_FLAGS } from "../ssh/flags.ts";
-import { splitSshUrl } from "../../ssh/url.ts";
-
-interface Place {
-  readonly files: FileSystem;
-  readonly path: string;
-}
-
-const SCP_FORM = /^((?:[^/:]*@)?(?:\[[^\]]*\]|[^/:\\@]+)):(?:~(?:\/|$))?(.*)$/s;
-
-function parseRemote(text: string): [destination: string, path: string] {
-  const [destination, path] = splitSshUrl(text) ?? SCP_FORM.exec(text)?.slice(1) ?? [];
-  if (!destination) throw usageError(`${quote(text)} is not on a server. Write it like till@10.0.0.1:logs/today.txt.`);
-  return [destination, path || "."];
-}
-
-/** One file takes the target's name, unless the target is a folder. Anything else goes into the target. */
-async function folderAndName(source: Place, { files, path }: Place): Promise<[folder: string, name?: string]> {
-  const isFolder = /[\\/]$/.test(path) || (await files.stat(path))?.kind === "folder";
-  const isOneFile = !isFolder && (await source.files.stat(source.path).catch(() => undefined))?.kind === "file";
-  return isOneFile ? [parentPath(files, path), baseName(files, path)] : [path];
-}
+import { parseRemote } from "../ssh/remote-path.ts";
 
 function copyCommand(direction: "put" | "get", summary: string, example: string): Command {
   return defineCommand({
     summary,
     operands: "SOURCE TARGET",
     flags: {
-      existing: {
-        value: "RULE",
-        help: `For files that exist: ${EXISTING_RULES.join(", ")}. The default is overwrite.`,
-      },
-      exclude: { value: "MASK", repeat: true, help: "Leave out names that match, such as *.tmp." },
-      "line-ends": { value: "lf|crlf", help: "Convert the line ends of text files." },
-      links: { value: "keep|follow|skip", help: "For symbolic links. The default is follow, or keep with --move." },
-      move: { help: "Delete each source once its copy is safe." },
-      "in-place": { help: "Write under the real name at once, for a server that does not allow renaming." },
+      ...COPY_FLAGS,
       ...SSH_FLAGS,
       ...JSON_FLAG,
     },
-    details:
-      "The server's side is [USER@]HOST:PATH or ssh://USER@HOST:PORT/PATH. SOURCE is a file, a folder or a mask. " +
-      "One file is saved as TARGET, unless that is a folder or ends with a slash. All else goes into TARGET.",
+    details: `The server's side is [USER@]HOST:PATH or ssh://USER@HOST:PORT/PATH. ${COPY_RULES}`,
     example,
     async run({ platform, flags, operands: [from, to] }) {
       const [destination, remotePath] = parseRemote(direction === "put" ? to! : from!);
-      const options = {
-        existing: parseChoice("existing", flags.existing, EXISTING_RULES) ?? "overwrite",
-        lineEnds: parseChoice("line-ends", flags["line-ends"], ["lf", "crlf"]),
-        links: parseChoice("links", flags.links, ["keep", "follow", "skip"]) ?? (flags.move ? "keep" : "follow"),
-        exclude: flags.exclude,
-        move: flags.move,
-        inPlace: flags["in-place"],
-        pipeline: shareOfMemory(platform, 2 ** 23, 4, 32),
-      };
+      const options = { ...readCopyOptions(flags), pipeline: shareOfMemory(platform, 2 ** 23, 4, 32) };
       const client = await openSshClient(platform, destination, flags);
       try {
         const remote = { files: await openSftp(platform, client), path: remotePath };
         const local = { files: platform.files, path: direction === "put" ? from! : to! };
         const [source, target] = direction === "put" ? [local, remote] : [remote, local];
-        const [path, as] = await folderAndName(source, target);
-        return await runJob(platform, from!, flags, (job) =>
-          transfer(platform, source, { files: target.files, path }, { ...options, ...job, as }),
-        );
+        return await copy(platform, source, target, flags, options);
       } finally {
         await client.close();
       }

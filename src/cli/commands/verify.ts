@@ -6,6 +6,7 @@ import { readCertificateFiles, readTrustOptions, TRUST_FLAGS } from "../../setti
 import { PURPOSES } from "../../x509/options.ts";
 import { validate } from "../../x509/validate.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
+import { PROXY_FLAG } from "../reach-flags.ts";
 import { describeValidation, validationAsJson } from "../validation-report.ts";
 
 export const command = defineCommand({
@@ -26,6 +27,7 @@ export const command = defineCommand({
     "inhibit-mapping": { help: "Do not follow policy mappings." },
     "inhibit-any": { help: "Do not let anyPolicy stand for other policies." },
     sni: { value: "NAME", help: "With --connect, the name to ask for, if it is not the host." },
+    ...PROXY_FLAG,
     ...TLS_FLAGS,
     ...JSON_FLAG,
   },
@@ -52,7 +54,7 @@ export const command = defineCommand({
           ).verifyConnection(
             platform,
             parseAddress(flags.connect, 443),
-            { ...(await readTlsOptions(flags)), serverName: flags.sni },
+            { ...(await readTlsOptions(platform, flags)), serverName: flags.sni, proxy: flags.proxy },
             options,
           );
     const tls = info && { version: info.version, suite: info.suite, group: info.group };

@@ -6,9 +6,10 @@ import { connectSmtp } from "../../mail/smtp/client.ts";
 import { type Flags, type FlagValues, parseChoice, usageError } from "../../settings/flags.ts";
 import { inputError, print, printJson, printMessage, streamInput } from "../../settings/io.ts";
 import { parseAllowances } from "../../settings/trust.ts";
+import { keyPasswordFlags } from "../client-credentials.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
 import { composeFromFlags, CONTENT_FLAGS, DRAFT_FLAGS } from "./compose.ts";
-import { keyPasswordFlags, readServer, SERVER_FLAGS } from "./server.ts";
+import { readServer, SERVER_FLAGS } from "./server.ts";
 
 const FLAGS = {
   ...DRAFT_FLAGS,

@@ -5,10 +5,16 @@ import { SECOND } from "../../base/time.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { type ConnectOptions, type Login, LOGIN_METHODS, SECURITIES } from "../../mail/link/options.ts";
 import { type Flags, type FlagValues, parseChoice, parseInteger, usageError } from "../../settings/flags.ts";
-import { type PASSWORD_FLAGS, printMessage, readInput, requirePassword } from "../../settings/io.ts";
+import { printMessage, readInput, requirePassword } from "../../settings/io.ts";
 import { readTlsOptions, TLS_FLAGS } from "../../settings/tls.ts";
 import { readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
-import { CLIENT_CREDENTIAL_FLAGS, readClientCredentials } from "../client-credentials.ts";
+import {
+  CLIENT_CREDENTIAL_FLAGS,
+  KEY_PASSWORD_FLAG,
+  keyPasswordFlags,
+  readClientCredentials,
+} from "../client-credentials.ts";
+import { PROXY_FLAG } from "../reach-flags.ts";
 
 export const SERVER_FLAGS = {
   server: {
@@ -23,8 +29,9 @@ export const SERVER_FLAGS = {
   "dangerously-allow-cleartext-login": { help: "Log in even without TLS." },
   timeout: { value: "SECONDS", help: "How long the server may stall (60)." },
   verbose: { short: "v", help: "Show the commands and responses, without secrets." },
+  ...PROXY_FLAG,
   ...CLIENT_CREDENTIAL_FLAGS,
-  "cert-password-file": { value: "FILE", help: "The password of a key, if it is not the login's." },
+  ...KEY_PASSWORD_FLAG,
   ...TLS_FLAGS,
   ...TRUST_FLAGS,
 } as const satisfies Flags;
@@ -35,11 +42,6 @@ export interface Server<Protocol> {
   readonly protocol: Protocol;
   readonly folder: string | undefined;
   readonly options: ConnectOptions;
-}
-
-export function keyPasswordFlags(flags: ServerFlags): FlagValues<typeof PASSWORD_FLAGS> {
-  const path = flags["cert-password-file"];
-  return path === undefined ? flags : { password: undefined, "password-file": path };
 }
 
 function unescaped(text: string | undefined): string | undefined {
@@ -81,12 +83,12 @@ export async function readServer<Protocol extends string>(
   const logWith = (mark: string): ((line: string) => void) | undefined =>
     flags.verbose ? (line) => void printMessage(platform, `${mark} ${line}`) : undefined;
   const options: ConnectOptions = {
-    ...{ host, port: port || undefined, onCommand: logWith(">"), onResponse: logWith("<") },
+    ...{ host, port: port || undefined, proxy: flags.proxy, onCommand: logWith(">"), onResponse: logWith("<") },
     security: parseChoice("security", flags.security, SECURITIES) ?? (implicit ? "tls" : "starttls"),
     timeoutMs: SECOND * (parseInteger("timeout", flags.timeout, 1, 86_400) ?? 60),
     dangerouslyAllowCleartextLogin: flags["dangerously-allow-cleartext-login"],
     tls: {
-      ...(await readTlsOptions(flags)),
+      ...(await readTlsOptions(platform, flags)),
       trust: await readTrustOptions(platform, flags),
       credentials: await readClientCredentials(platform, { ...flags, ...keyPasswordFlags(flags) }),
     },

@@ -3,6 +3,7 @@ import { TLS_FLAGS } from "../../settings/tls.ts";
 import { TRUST_FLAGS } from "../../settings/trust.ts";
 import { CLIENT_CREDENTIAL_FLAGS } from "../client-credentials.ts";
 import { JSON_FLAG } from "../command.ts";
+import { PROXY_FLAG } from "../reach-flags.ts";
 import { SSH_FLAGS } from "../ssh/flags.ts";
 
 const { identity, "known-hosts": knownHosts, "trust-on-first-use": firstUse, fingerprint, jump, compress } = SSH_FLAGS;
@@ -33,6 +34,7 @@ export const SCRIPT_FLAGS = {
   },
   "no-wake": { help: "Send nothing until the console asks." },
   "keep-alive": { value: "SECONDS", help: "How often to show life when idle (30). 0 is never." },
+  ...PROXY_FLAG,
   ...CLIENT_CREDENTIAL_FLAGS,
   "login-password-file": {
     value: "FILE",

@@ -14,9 +14,10 @@ export async function connectSecurely(
   timeoutMs: number,
 ): Promise<Duplex> {
   const options = {
-    ...(await readTlsOptions(flags)),
+    ...(await readTlsOptions(platform, flags)),
     host: to.host,
     timeoutMs,
+    proxy: flags.proxy,
     trust: await readTrustOptions(platform, flags),
     credentials: await readClientCredentials(platform, flags),
   };

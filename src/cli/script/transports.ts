@@ -26,7 +26,7 @@ export async function openTransport(
   if (to.kind === "ssh") return (await import("./ssh.ts")).openSshTerminal(platform, to, flags, options);
   const { timeoutMs } = options;
   const stream = await (to.kind === "telnet"
-    ? dial(platform, to, { timeoutMs })
+    ? dial(platform, to, { timeoutMs, proxy: flags.proxy })
     : (await import("./tls.ts")).connectSecurely(platform, to, flags, timeoutMs));
   return openTelnet(platform, stream, options);
 }

@@ -114,7 +114,9 @@ export async function openSshClient(
   for (const hop of [...jumps, target]) {
     const outer = client;
     try {
-      const link = await dial({ ...platform, network: (outer ?? platform).network }, hop, { signal });
+      const link = await (outer
+        ? dial({ ...platform, network: outer.network }, hop, { signal })
+        : dial(platform, hop, { signal, proxy: flags.proxy }));
       const close = (): Promise<void> => link.close().then(() => outer?.close());
       const duplex = { ...readingFrom(link, link), close };
       client = await connectSsh(platform, duplex, optionsFor(hop));

@@ -107,12 +107,12 @@ export function createAead(platform: CryptoPlatform, algorithm: AeadAlgorithm, k
   return {
     seal(nonce, plaintext, associated = NO_BYTES, output) {
       checkSize("nonce", nonce, NONCE_SIZE);
-      if (output) checkSize("output", output, plaintext.length + TAG_SIZE);
+      if (output) checkSize("output", output, plaintext.length + algorithm.tagSize);
       return engine.seal(nonce, plaintext, associated, output);
     },
     open(nonce, sealed, associated = NO_BYTES) {
       checkSize("nonce", nonce, NONCE_SIZE);
-      return sealed.length < TAG_SIZE ? undefined : engine.open(nonce, sealed, associated);
+      return sealed.length < algorithm.tagSize ? undefined : engine.open(nonce, sealed, associated);
     },
   };
 }

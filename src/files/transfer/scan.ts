@@ -66,7 +66,8 @@ export async function scan(job: Job, source: ScanSource, options: ScanOptions): 
       await job.attempt(real, () => Promise.reject(unnameable(real)));
       return void job.result.skipped++;
     }
-    const info = (follow && (await files.stat(real))) || found;
+    const needsTime = found.isTimeRough && found.kind === "file" && selector.takes(names, false);
+    const info = ((follow || needsTime) && (await files.stat(real))) || found;
     if (selector.takes(names, info.kind === "folder")) {
       const own = as === undefined ? names : [as, ...names.slice(1)];
       const item = new FileItem(storage, real, (prefix ? [prefix, ...own] : own).join("/"), info);

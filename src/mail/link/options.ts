@@ -42,7 +42,7 @@ export interface ConnectOptions extends WaitOptions {
   readonly tls?: Omit<TlsClientOptions, "host" | "signal">;
   /** A stream to use in place of TCP, which the client then owns. `host` still names the certificate. */
   readonly transport?: Duplex;
-  /** An HTTP proxy that allows CONNECT to the port. */
+  /** A SOCKS proxy, or an HTTP proxy that allows CONNECT to the port. */
   readonly proxy?: ProxyChoice;
   /** Logs in before the promise resolves. */
   readonly login?: Login;

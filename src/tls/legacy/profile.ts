@@ -55,6 +55,7 @@ const COLUMNS = [ECDHE_ECDSA, ECDHE_RSA, DHE_RSA, DHE_DSS, RSA];
 
 const oldScheme = (id: number, type: "ec" | "dsa", hash: HashAlgorithm): SignatureScheme => ({
   id,
+  name: `${type === "ec" ? "ecdsa" : "dsa"}_${hash.name}`,
   algorithm: signatureAlgorithm(type === "ec" ? "ecdsa" : "dsa", hash),
   suits: (key, isTls13) => key.type === type && !isTls13,
 });

@@ -11,6 +11,7 @@ import {
   chooseClientCredential,
   type ClientHandshake,
   type Offer,
+  ownPskIdentity,
   saveSession,
   sessionForgetter,
 } from "../client-offer.ts";
@@ -61,6 +62,7 @@ interface Outcome {
   readonly client: Uint8Array;
   readonly server: CheckedFinished;
   readonly session: Session;
+  readonly secrets: Secrets;
   readonly peer: Established["peer"];
   readonly group?: string;
 }
@@ -117,7 +119,7 @@ async function resume(
   const secrets = new Secrets(handshake, terms, old.secret);
   const session = await withNewTicket(handshake, answer, old);
   const server = await secrets.receiveFinished();
-  return { session, peer: resumption.peer, server, client: secrets.sendFinished() };
+  return { session, secrets, peer: resumption.peer, server, client: secrets.sendFinished() };
 }
 
 /** RFC 8422 §5.3: the client's groups limit the certificate's curve too. RFC 4055 §1.2: a PSS key only signs. */
@@ -156,6 +158,7 @@ async function receiveParameters(
 ): Promise<ClientExchange> {
   const { version, suite } = terms;
   const context = exchangeContext(handshake, version, hello);
+  if (suite.exchange.mayHint) await handshake.channel.optional(MESSAGE.ServerKeyExchange, (body) => body.prefixed(2));
   if (!suite.exchange.hasParameters(key))
     return suite.exchange.join(context, key, new Reader(NO_BYTES, "ServerKeyExchange"));
   const { exchange, parameters, signed } = await handshake.channel.expect(MESSAGE.ServerKeyExchange, (body) => ({
@@ -231,7 +234,7 @@ async function shakeHandsInFull(
     staples,
     id: copyBytes(answer.sessionId),
   });
-  return { session, peer, group: exchange.group, client, server: await secrets.receiveFinished() };
+  return { session, secrets, peer, group: exchange.group, client, server: await secrets.receiveFinished() };
 }
 
 export async function runClient12(
@@ -260,7 +263,7 @@ export async function runClient12(
   checkExtendedMasterKept(earlier, hasExtendedMaster);
 
   const resumed = hello.sessionId.length > 0 && equalBytes(answer.sessionId, hello.sessionId);
-  const { client, server, session, peer, group } = await (resumed ? resume : shakeHandsInFull)(
+  const { client, server, session, secrets, peer, group } = await (resumed ? resume : shakeHandsInFull)(
     handshake,
     offer,
     answer,
@@ -274,7 +277,8 @@ export async function runClient12(
   return {
     finished: server,
     peer,
-    info: { version: version.name, suite: suite.name, group, alpn, serverName, resumed },
+    info: { version: version.name, suite: suite.name, group, alpn, serverName, resumed, ...ownPskIdentity(handshake) },
+    withExporter: secrets.withExporter,
     // RFC 7627 §5.4: a session that may be shared with another server must not vouch for a renegotiation.
     binding: isSecure && (hasExtendedMaster || !resumed) ? { client, server, hasExtendedMaster } : undefined,
   };

@@ -4,7 +4,9 @@ import { Reader } from "../../base/reader.ts";
 import type { PublicKey } from "../../crypto/keys/public-key.ts";
 import type { Signed } from "../../crypto/signatures/signature.ts";
 import type { ClassicSuite, Side, Version } from "../algorithms.ts";
+import type { WithExporter } from "../established.ts";
 import { type CheckedFinished, expectFinished, type Handshake, logSecret } from "../handshake.ts";
+import type { TlsPlatform } from "../options.ts";
 import type { RecordCipher } from "../records.ts";
 import { MESSAGE } from "../wire.ts";
 
@@ -22,8 +24,8 @@ export interface Terms {
 }
 
 function prf(
-  { platform }: Handshake,
-  { version, suite }: Terms,
+  { platform }: Pick<Handshake, "platform">,
+  { version, suite }: Pick<Terms, "version" | "suite">,
   secret: Uint8Array,
   label: string,
   seed: Uint8Array,
@@ -48,6 +50,16 @@ export function deriveMaster(handshake: Handshake, terms: Terms, premaster: Uint
         concatBytes(terms.clientRandom, terms.serverRandom),
         MASTER_SIZE,
       );
+}
+
+/** RFC 5705 §4. It is made apart from the handshake, so that a long connection does not keep that alive. */
+function exporterOf(platform: TlsPlatform, terms: Terms, master: Uint8Array): WithExporter {
+  const [{ version, suite }, randoms] = [terms, concatBytes(terms.clientRandom, terms.serverRandom)];
+  return (derive) =>
+    derive({
+      prf: (label, seed, length) =>
+        prf({ platform }, { version, suite }, master, label, concatBytes(randoms, seed), length),
+    });
 }
 
 export class Secrets {
@@ -82,6 +94,10 @@ export class Secrets {
         iv: ivs[sender],
       });
     this.ciphers = { client: protect("client"), server: protect("server") };
+  }
+
+  get withExporter(): WithExporter | undefined {
+    return this.terms.hasExtendedMaster ? exporterOf(this.handshake.platform, this.terms, this.master) : undefined;
   }
 
   /** What the client's CertificateVerify signs, if it comes next (§7.4.8). */

@@ -34,8 +34,9 @@ interface Outcome {
   readonly suite: ClassicSuite;
   readonly client: CheckedFinished;
   readonly server: Uint8Array;
+  readonly secrets: Secrets;
   readonly peer: Established["peer"];
-  readonly group?: string;
+  readonly exchange?: ServerExchange;
 }
 
 /** RFC 5746 §3.6, §3.7. Returns the extension to answer with, if the client has secure renegotiation. */
@@ -98,7 +99,7 @@ async function resume(
   const terms = sendHello(handshake, request, settled, suite, request.hello.sessionId, new Map());
   const secrets = new Secrets(handshake, terms, session.secret);
   const server = secrets.sendFinished();
-  return { suite, peer, server, client: await secrets.receiveFinished() };
+  return { suite, secrets, peer, server, client: await secrets.receiveFinished() };
 }
 
 async function sendParameters(
@@ -201,7 +202,7 @@ async function shakeHandsInFull(
       vector(2, sessions.seal(session)),
     );
   else if (isResumable) sessions.remember(sessionId, session);
-  return { suite, peer, group: exchange.group, client: finished, server: secrets.sendFinished() };
+  return { suite, secrets, peer, exchange, client: finished, server: secrets.sendFinished() };
 }
 
 export async function runServer12(handshake: ServerHandshake, asked: Request): Promise<Established> {
@@ -219,7 +220,7 @@ export async function runServer12(handshake: ServerHandshake, asked: Request): P
 
   const settled = { answers, limits, hasExtendedMaster };
   const resumption = await findResumption(handshake, request, hasExtendedMaster, fragmentSizeOf(limits));
-  const { suite, client, server, peer, group } = await (resumption
+  const { suite, client, server, secrets, peer, exchange } = await (resumption
     ? resume(handshake, request, settled, resumption)
     : shakeHandsInFull(handshake, request, settled));
   await handshake.channel.flush();
@@ -229,11 +230,13 @@ export async function runServer12(handshake: ServerHandshake, asked: Request): P
     info: {
       version: version.name,
       suite: suite.name,
-      group,
+      group: exchange?.group,
       alpn,
       serverName,
       resumed: resumption !== undefined,
+      ...(exchange?.pskIdentity && { pskIdentity: exchange.pskIdentity }),
     },
+    withExporter: secrets.withExporter,
     // RFC 7627 §5.4, as for the client.
     binding:
       renegotiationInfo && (hasExtendedMaster || !resumption) ? { client, server, hasExtendedMaster } : undefined,

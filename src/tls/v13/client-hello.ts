@@ -1,5 +1,6 @@
 // The parts of a ClientHello that only TLS 1.3 has, and the second hello that a server may ask for.
-import { concatBytes, equalBytes } from "../../base/bytes.ts";
+import { concatBytes, equalBytes, NO_BYTES } from "../../base/bytes.ts";
+import { encodeUtf8 } from "../../base/text.ts";
 import type { KeyShare } from "../../crypto/exchange/key-agreement.ts";
 import { fatal, illegal } from "../alerts.ts";
 import type { Group, ModernSuite } from "../algorithms.ts";
@@ -8,7 +9,7 @@ import type { ClientHandshake, Offer } from "../client-offer.ts";
 import { checkAnswers, encodeClientHello, readExtension, readServerHello, type ServerHello } from "../hello.ts";
 import { EXTENSION, MESSAGE, readFilled, TLS12, TLS13, uint, vector, vectorOfIds, vectorOfVectors } from "../wire.ts";
 import { condenseFirstHello, groupsOf, RETRY_RANDOM } from "./messages.ts";
-import { Schedule } from "./schedule.ts";
+import { type PskKind, Schedule } from "./schedule.ts";
 
 export type Shares = ReadonlyMap<Group, KeyShare>;
 
@@ -22,28 +23,44 @@ async function offerShares({ platform }: ClientHandshake, { hello }: Offer, grou
   return shares;
 }
 
-/** The suite of the session that is offered, if it is one of TLS 1.3. */
-export function resumedSuite({ policy }: ClientHandshake, { resumption }: Offer): ModernSuite | undefined {
-  return policy.suites.find((suite): suite is ModernSuite => suite.id === resumption?.session.suite && "aead" in suite);
+/** RFC 8446 §4.2.11: a key that the client offers, from a ticket or from outside TLS. */
+interface OfferedKey {
+  readonly identity: Uint8Array;
+  readonly obfuscatedAge: number;
+  readonly secret: Uint8Array;
+  readonly kind: PskKind;
+  /** One with the key's hash. */
+  readonly suite: ModernSuite;
 }
 
-/** RFC 8446 §4.2.11: the session comes last, with a binder over all that comes before. */
-function sendWithSession(handshake: ClientHandshake, offer: Offer, suite: ModernSuite | undefined): void {
-  const { platform, channel, policy } = handshake;
-  const { hello, resumption } = offer;
+export function offeredKey({ platform, policy }: ClientHandshake, { resumption }: Offer): OfferedKey | undefined {
+  const [external, session] = [policy.psk?.own(), resumption?.session];
+  const suite = policy.suites.find(
+    (suite): suite is ModernSuite => "aead" in suite && (external !== undefined || suite.id === session?.suite),
+  );
+  if (!suite || policy.pskModes.length === 0) return undefined;
+  if (external)
+    return { suite, kind: "ext", identity: encodeUtf8(external.identity), obfuscatedAge: 0, secret: external.key };
+  if (!session) return undefined;
+  const { ticket = NO_BYTES, issued, ageMask = 0, secret } = session;
+  const obfuscatedAge = (Math.max(Math.floor(platform.clock.now()) - issued, 0) + ageMask) % 2 ** 32;
+  return { suite, kind: "res", identity: ticket, obfuscatedAge, secret };
+}
+
+/** The key comes last in the hello, with a binder over all that comes before. */
+function sendWithKey({ platform, channel }: ClientHandshake, { hello }: Offer, key: OfferedKey | undefined): void {
   hello.extensions.delete(EXTENSION.preSharedKey);
-  if (suite && resumption && policy.pskModes.length > 0) {
-    const { ticket, issued, ageMask, secret } = resumption.session;
-    const age = (Math.max(Math.floor(platform.clock.now()) - issued, 0) + ageMask!) % 2 ** 32;
-    const identities = vector(2, concatBytes(vector(2, ticket!), uint(4, age)));
+  if (key) {
+    const identities = vector(2, concatBytes(vector(2, key.identity), uint(4, key.obfuscatedAge)));
     const setBinder = (binder: Uint8Array): number => {
       const binders = vectorOfVectors(2, 1, [binder]);
       hello.extensions.set(EXTENSION.preSharedKey, concatBytes(identities, binders));
       return binders.length;
     };
-    const bindersSize = setBinder(new Uint8Array(suite.hash.size));
+    const bindersSize = setBinder(new Uint8Array(key.suite.hash.size));
     const covered = frame(MESSAGE.ClientHello, encodeClientHello(hello)).subarray(0, -bindersSize);
-    setBinder(new Schedule(platform, suite).binder(secret, [...channel.transcript.messages, covered]));
+    const messages = [...channel.transcript.messages, covered];
+    setBinder(new Schedule(platform, key.suite).binder(key.secret, messages, key.kind));
   }
   channel.send(MESSAGE.ClientHello, encodeClientHello(hello));
 }
@@ -58,12 +75,12 @@ export async function sendHello13(handshake: ClientHandshake, offer: Offer): Pro
       policy.versions.map(({ wire }) => wire),
     ),
   );
-  if (options.sessions && policy.pskModes.length > 0)
+  if ((options.sessions ?? policy.psk) && policy.pskModes.length > 0)
     extensions.set(EXTENSION.pskModes, vector(1, Uint8Array.from(policy.pskModes)));
   // Many servers lack the hybrid, so the next group's share goes along to spare them a round trip.
   const groups = groupsOf(handshake);
   const shares = await offerShares(handshake, offer, groups.slice(0, groups[0]!.kind === "hybrid" ? 2 : 1));
-  sendWithSession(handshake, offer, resumedSuite(handshake, offer));
+  sendWithKey(handshake, offer, offeredKey(handshake, offer));
   return shares;
 }
 
@@ -89,7 +106,8 @@ export async function retryHello(
   channel.checkAtRecordBoundary();
   condenseFirstHello(handshake, suite.hash);
   channel.sendChangeCipherSpec();
-  sendWithSession(handshake, offer, resumedSuite(handshake, offer)?.hash === suite.hash ? suite : undefined);
+  const key = offeredKey(handshake, offer);
+  sendWithKey(handshake, offer, key?.suite.hash === suite.hash ? key : undefined);
 
   const answer = await channel.expect(MESSAGE.ServerHello, readServerHello);
   if (equalBytes(answer.random, RETRY_RANDOM)) throw fatal("unexpected_message", "The server asked for a third hello.");

@@ -9,17 +9,18 @@ import {
   chooseClientCredential,
   type ClientHandshake,
   type Offer,
+  ownPskIdentity,
   saveSession,
 } from "../client-offer.ts";
 import type { Established } from "../established.ts";
 import { expectFinished } from "../handshake.ts";
 import { checkAnswers, readExtension, readExtensions, readUnasked, type ServerHello } from "../hello.ts";
 import { acceptGeneral, GENERAL_ANSWERS } from "../negotiated.ts";
-import { readIssuers, verifyPeer } from "../peer.ts";
+import { admitKeyHolder, readIssuers, verifyPeer } from "../peer.ts";
 import { PSK_MODE } from "../policy.ts";
 import { MAX_SESSION_LIFETIME, type Session } from "../session.ts";
 import { EXTENSION, MESSAGE, readFilled, readIds, TLS13 } from "../wire.ts";
-import { resumedSuite, retryHello, type Shares } from "./client-hello.ts";
+import { offeredKey, retryHello, type Shares } from "./client-hello.ts";
 import { proveIdentity, receiveIdentity, RETRY_RANDOM } from "./messages.ts";
 import type { Schedule } from "./schedule.ts";
 import { createTraffic, Secrets } from "./secrets.ts";
@@ -30,43 +31,46 @@ interface Choice {
   readonly suite: ModernSuite;
 }
 
-/** The session that the server took, and the outcome of the key exchange. */
+/** The pre-shared key that the server took, and the outcome of the key exchange. */
 async function readKeyMaterial(
   handshake: ClientHandshake,
   offer: Offer,
   shares: Shares,
   answer: ServerHello,
   suite: ModernSuite,
-): Promise<{ resumption: Offer["resumption"]; group?: string; shared?: Uint8Array }> {
+): Promise<{ psk?: Uint8Array; group?: string; shared?: Uint8Array }> {
   checkAnswers(answer.extensions, offer.hello.extensions, [
     EXTENSION.supportedVersions,
     EXTENSION.keyShare,
     EXTENSION.preSharedKey,
   ]);
   const selected = readExtension(answer.extensions, EXTENSION.preSharedKey, (body) => body.uint(2));
-  if (selected !== undefined && (selected !== 0 || resumedSuite(handshake, offer)?.hash !== suite.hash)) {
+  const offered = offeredKey(handshake, offer);
+  if (selected !== undefined && (selected !== 0 || offered?.suite.hash !== suite.hash)) {
     throw illegal("The server resumed a session that was not offered with this hash.");
   }
-  const resumption = selected === undefined ? undefined : offer.resumption;
+  const psk = selected === undefined ? undefined : offered?.secret;
+  if (handshake.policy.psk && !psk)
+    throw fatal("handshake_failure", "The server did not take the pre-shared key.", "authentication-failed");
   const theirs = readExtension(answer.extensions, EXTENSION.keyShare, (body) => ({
     id: body.uint(2),
     value: readFilled(body, 2),
   }));
-  const isModeAllowed = resumption
+  const isModeAllowed = psk
     ? handshake.policy.pskModes.includes(theirs ? PSK_MODE.psk_dhe_ke : PSK_MODE.psk_ke)
     : theirs;
   if (!isModeAllowed)
     throw fatal(
-      resumption ? "illegal_parameter" : "missing_extension",
+      psk ? "illegal_parameter" : "missing_extension",
       "The server chose a way to agree on keys that was not offered.",
     );
-  if (!theirs) return { resumption };
+  if (!theirs) return { psk };
 
   const [group, share] = [...shares].find(([{ id }]) => id === theirs.id) ?? [];
   if (!group || !share) throw illegal("The server chose a group for which it has no share of this client's.");
   if (group.kind === "field" && theirs.value.length !== share.publicValue.length)
     throw illegal("The server's share is not padded.");
-  return { resumption, group: group.name, shared: await withPeerValue(() => share.finish(theirs.value)) };
+  return { psk, group: group.name, shared: await withPeerValue(() => share.finish(theirs.value)) };
 }
 
 /** §4.3.2. */
@@ -120,9 +124,10 @@ export async function runClient13(
   const { answer, shares } = isRetry
     ? await retryHello(handshake, offer, sent, choice.answer, suite)
     : { ...choice, shares: sent };
-  const { resumption, group, shared } = await readKeyMaterial(handshake, offer, shares, answer, suite);
+  const { psk, group, shared } = await readKeyMaterial(handshake, offer, shares, answer, suite);
+  const resumption = psk && offer.resumption;
 
-  const secrets = new Secrets(handshake, suite, hello.random, resumption?.session.secret, shared);
+  const secrets = new Secrets(handshake, suite, hello.random, psk, shared);
   const { schedule } = secrets;
   channel.setWriteCipher(schedule.cipher(secrets.handshakeTraffic.client));
   channel.setReadCipher(schedule.cipher(secrets.handshakeTraffic.server));
@@ -132,11 +137,13 @@ export async function runClient13(
   const { alpn, limits } = acceptGeneral(options, hello.extensions, answers, true);
   channel.records.limits = limits;
 
-  const request = resumption ? undefined : await channel.optional(MESSAGE.CertificateRequest, readCertificateRequest);
-  const presented = resumption ? undefined : await receiveIdentity(handshake, version, secrets, hello.extensions);
-  if (!resumption && !presented) throw fatal("decode_error", "The server sent an empty list of certificates.");
+  const request = psk ? undefined : await channel.optional(MESSAGE.CertificateRequest, readCertificateRequest);
+  const presented = psk ? undefined : await receiveIdentity(handshake, version, secrets, hello.extensions);
+  if (!psk && !presented) throw fatal("decode_error", "The server sent an empty list of certificates.");
   const finished = await expectFinished(handshake, secrets.finished("server"));
-  const peer = resumption?.peer ?? (await verifyPeer(handshake, presented ?? { chain: [] }));
+  const peer = psk
+    ? (resumption?.peer ?? admitKeyHolder(finished))
+    : await verifyPeer(handshake, presented ?? { chain: [] });
   const traffic = secrets.applicationTraffic();
   channel.setReadCipher(schedule.cipher(traffic.server));
 
@@ -156,7 +163,7 @@ export async function runClient13(
     hasExtendedMaster: true,
     expires: resumption?.session.expires ?? platform.clock.now() + MAX_SESSION_LIFETIME,
     serverName: serverName ?? "",
-    peerChain: peer.chain.map(({ der }) => der),
+    peerChain: peer.chain?.map(({ der }) => der) ?? [],
     staples: resumption?.session.staples ?? presented?.staples,
   };
   return {
@@ -169,7 +176,8 @@ export async function runClient13(
       alpn,
       serverName,
       resumed: resumption !== undefined,
+      ...ownPskIdentity(handshake),
     },
-    tls13: createTraffic(channel, schedule, traffic, keepTicket.bind(undefined, handshake, schedule, session)),
+    ...createTraffic(channel, schedule, traffic, keepTicket.bind(undefined, handshake, schedule, session)),
   };
 }

@@ -10,6 +10,9 @@ import type { ModernSuite } from "../algorithms.ts";
 import { HEADER_SIZE, type RecordCipher, writeHeader, xorSequence } from "../records.ts";
 import { RECORD, TLS12 } from "../wire.ts";
 
+/** Whether a pre-shared key comes from a ticket, or from outside TLS. */
+export type PskKind = "res" | "ext";
+
 /** The derivations of one suite. It holds no secret. */
 export class Schedule {
   readonly platform: CryptoPlatform;
@@ -45,8 +48,8 @@ export class Schedule {
   }
 
   /** §4.2.11.2. `messages` end with the ClientHello, cut off before its binders. */
-  binder(psk: Uint8Array, messages: readonly Uint8Array[]): Uint8Array {
-    const key = this.deriveFromNothing(this.earlySecret(psk), "res binder");
+  binder(psk: Uint8Array, messages: readonly Uint8Array[], kind: PskKind = "res"): Uint8Array {
+    const key = this.deriveFromNothing(this.earlySecret(psk), `${kind} binder`);
     return this.finished(key, digest(this.platform, this.suite.hash, ...messages));
   }
 

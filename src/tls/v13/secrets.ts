@@ -74,13 +74,12 @@ export function createTraffic(
   schedule: Schedule,
   secrets: ApplicationSecrets,
   onTicket?: (body: Reader) => Promise<void>,
-): Established["tls13"] {
+): Pick<Established, "tls13" | "withExporter"> {
   let [writing, reading] =
     channel.side === "client" ? [secrets.client, secrets.server] : [secrets.server, secrets.client];
   let owesUpdate = false;
-  const { exporter } = secrets;
-  return {
-    withExporter: (derive) => derive(schedule, exporter),
+  const exporter = { schedule, secret: secrets.exporter };
+  const tls13: Established["tls13"] = {
     async receive(message: Message) {
       if (message.type === MESSAGE.NewSessionTicket && onTicket)
         return onTicket(new Reader(message.body, "NewSessionTicket"));
@@ -99,4 +98,5 @@ export function createTraffic(
       owesUpdate &&= asksPeer;
     },
   };
+  return { tls13, withExporter: (derive) => derive(exporter) };
 }

@@ -1,5 +1,5 @@
-// How a TLS 1.3 server chooses its keys: a session, a group, and if need be a second hello.
-import { equalBytes, equalSecrets } from "../../base/bytes.ts";
+// How a TLS 1.3 server chooses its keys: a pre-shared key, a group, and if need be a second hello.
+import { equalBytes, equalSecrets, NO_BYTES } from "../../base/bytes.ts";
 import { fatal, illegal } from "../alerts.ts";
 import type { Group, ModernSuite } from "../algorithms.ts";
 import type { Established } from "../established.ts";
@@ -12,6 +12,7 @@ import {
   readClientHello,
   readExtension,
 } from "../hello.ts";
+import { admitAnonymousClient } from "../peer.ts";
 import { PSK_MODE } from "../policy.ts";
 import { admitSession, idsIn, nothingInCommon, type Request, type ServerHandshake } from "../server-request.ts";
 import type { Session } from "../session.ts";
@@ -28,11 +29,20 @@ const CHANGEABLE: readonly number[] = [
   EXTENSION.padding,
 ];
 
-export interface Resumption {
+/** The client's pre-shared key that the server took: that of a session, or an external one with its identity. */
+export interface AcceptedKey {
   readonly index: number;
-  readonly session: Session;
+  readonly secret: Uint8Array;
+  readonly session?: Session;
+  readonly identity?: string;
   readonly peer: Established["peer"];
   readonly exchangesKeys: boolean;
+}
+
+interface KeyOffer {
+  readonly identities: readonly Uint8Array[];
+  readonly binders: readonly Uint8Array[];
+  readonly bindersSize: number;
 }
 
 export function sendServerHello(
@@ -56,43 +66,70 @@ export function commonPskModes({ policy }: ServerHandshake, { extensions }: Clie
   return policy.pskModes.filter((mode) => offered?.includes(mode));
 }
 
-/** §4.2.11. The transcript must end with the hello. A ticket that does not open is no error, but a wrong binder is. */
-export async function findResumption(
-  handshake: ServerHandshake,
-  request: Request,
-  suite: ModernSuite,
-): Promise<Resumption | undefined> {
-  const { platform, channel, policy, sessions } = handshake;
-  const { extensions } = request.hello;
+/** §4.2.11. */
+function readKeyOffer({ extensions }: ClientHello): KeyOffer | undefined {
   const offer = readExtension(extensions, EXTENSION.preSharedKey, (body) => ({
-    tickets: readList(body, 2, (list) => [readFilled(list, 2), list.uint(4)] as const),
+    identities: readList(body, 2, (list) => [readFilled(list, 2), list.uint(4)] as const).map(([identity]) => identity),
     bindersSize: body.remaining,
     binders: readList(body, 2, (list) => readFilled(list, 1)),
   }));
   if (!offer) return undefined;
-  if ([...extensions.keys()].pop() !== EXTENSION.preSharedKey || offer.tickets.length !== offer.binders.length) {
+  if ([...extensions.keys()].pop() !== EXTENSION.preSharedKey || offer.identities.length !== offer.binders.length) {
     throw illegal("The client's sessions are not last in its hello, each with a binder.");
   }
-  if (!extensions.has(EXTENSION.pskModes))
-    throw fatal("missing_extension", "The client offered a session without a mode.");
-  const [mode] = commonPskModes(handshake, request.hello);
+  if (extensions.has(EXTENSION.pskModes)) return offer;
+  throw fatal("missing_extension", "The client offered a session without a mode.");
+}
 
-  for (const [index, [ticket]] of mode === undefined ? [] : offer.tickets.slice(0, MAX_TICKETS_TRIED).entries()) {
+/** The first ticket that opens, and has the suite's hash. One that does not open is no error. */
+function openTicket(
+  { policy, sessions }: ServerHandshake,
+  tickets: readonly Uint8Array[],
+  suite: ModernSuite,
+): Pick<AcceptedKey, "index" | "secret" | "session"> | undefined {
+  for (const [index, ticket] of tickets.slice(0, MAX_TICKETS_TRIED).entries()) {
     const session = sessions.open(ticket);
-    if (session?.version !== TLS13 || policy.suites.find(({ id }) => id === session.suite)?.hash !== suite.hash)
-      continue;
-    const covered = channel.transcript.bytes().subarray(0, -offer.bindersSize);
-    if (!equalSecrets(offer.binders[index]!, new Schedule(platform, suite).binder(session.secret, [covered]))) {
-      throw fatal(
-        "decrypt_error",
-        "The client does not hold the secret of the session that it offered.",
-        "integrity-failed",
-      );
-    }
-    const admitted = await admitSession(handshake, request, session);
-    return admitted && { ...admitted, index, session, exchangesKeys: mode === PSK_MODE.psk_dhe_ke };
+    if (session?.version === TLS13 && policy.suites.find(({ id }) => id === session.suite)?.hash === suite.hash)
+      return { index, secret: session.secret, session };
   }
   return undefined;
+}
+
+/** §4.2.11.2. The transcript must end with the hello. */
+function checkBinder(
+  { platform, channel, policy }: ServerHandshake,
+  offer: KeyOffer,
+  suite: ModernSuite,
+  { index, secret }: Pick<AcceptedKey, "index" | "secret">,
+): void {
+  const covered = channel.transcript.bytes().subarray(0, -offer.bindersSize);
+  const expected = new Schedule(platform, suite).binder(secret, [covered], policy.psk ? "ext" : "res");
+  if (equalSecrets(offer.binders[index] ?? NO_BYTES, expected)) return;
+  throw policy.psk
+    ? fatal("decrypt_error", "The client does not hold the pre-shared key that it named.", "authentication-failed")
+    : fatal("decrypt_error", "The client does not hold the secret of the session that it offered.", "integrity-failed");
+}
+
+/** Undefined means a handshake with certificates, which a server with external keys never falls back to. */
+export async function acceptKey(
+  handshake: ServerHandshake,
+  request: Request,
+  suite: ModernSuite,
+): Promise<AcceptedKey | undefined> {
+  const { policy, clientCertificates } = handshake;
+  const offer = readKeyOffer(request.hello);
+  const [mode] = offer ? commonPskModes(handshake, request.hello) : [];
+  const identities = offer && mode !== undefined ? offer.identities : [];
+  const external = await policy.psk?.find(identities);
+  const found = external
+    ? { index: external.index, secret: external.key, session: undefined }
+    : openTicket(handshake, identities, suite);
+  if (!offer || !found) return undefined;
+  checkBinder(handshake, offer, suite, found);
+  const admitted = found.session
+    ? await admitSession(handshake, request, found.session)
+    : { peer: admitAnonymousClient(clientCertificates, "certificate_required"), identity: external?.identity };
+  return admitted && { ...admitted, ...found, exchangesKeys: mode === PSK_MODE.psk_dhe_ke };
 }
 
 function sharesIn({ extensions }: ClientHello): { id: number; value: Uint8Array }[] | undefined {

@@ -16,11 +16,11 @@ import { EXTENSION, MESSAGE, RANDOM_SIZE, TLS13, uint, vector, vectorOfIds } fro
 import { proveIdentity, receiveIdentity } from "./messages.ts";
 import { createTraffic, Secrets } from "./secrets.ts";
 import {
+  type AcceptedKey,
+  acceptKey,
   askForShare,
   chooseGroup,
   commonPskModes,
-  findResumption,
-  type Resumption,
   sendServerHello,
 } from "./server-hello.ts";
 
@@ -30,13 +30,13 @@ const MAX_EARLY_DATA = 32_768;
 interface Keying {
   /** With the second hello, if there was one. */
   readonly request: Request;
-  readonly resumption?: Resumption;
+  readonly psk?: AcceptedKey;
   readonly exchange?: { readonly group: string; readonly share: Uint8Array; readonly secret: Uint8Array };
 }
 
 async function agreeOnKeys(handshake: ServerHandshake, request: Request, suite: ModernSuite): Promise<Keying> {
-  const resumption = await findResumption(handshake, request, suite);
-  if (resumption && !resumption.exchangesKeys) return { request, resumption };
+  const psk = await acceptKey(handshake, request, suite);
+  if (psk && !psk.exchangesKeys) return { request, psk };
   const { group, share } = chooseGroup(handshake, request.hello);
   // The second hello is sure to have the share, so this recurses once at most.
   if (!share)
@@ -49,7 +49,7 @@ async function agreeOnKeys(handshake: ServerHandshake, request: Request, suite: 
   if (group.kind === "field" && share.length !== publicValue.length) throw illegal("The client's share is not padded.");
   return {
     request,
-    resumption,
+    psk,
     exchange: { group: group.name, secret, share: concatBytes(uint(2, group.id), vector(2, publicValue)) },
   };
 }
@@ -85,13 +85,13 @@ function askForCertificate({ channel, policy, options }: ServerHandshake): void 
 /** §4.6.1. There is one ticket for each connection, so its nonce can be empty. */
 function sendTicket(
   handshake: ServerHandshake,
-  { request, resumption }: Keying,
+  { request, psk }: Keying,
   secrets: Secrets,
   peer: Established["peer"],
 ): void {
   const { platform, channel, sessions } = handshake;
   const issued = platform.clock.now();
-  const expires = resumption?.session.expires ?? issued + sessions.lifetimeMs;
+  const expires = psk?.session?.expires ?? issued + sessions.lifetimeMs;
   if (expires - issued < SECOND || commonPskModes(handshake, request.hello).length === 0) return;
   const ticket = sessions.seal({
     version: TLS13,
@@ -133,15 +133,15 @@ export async function runServer13(handshake: ServerHandshake, first: Request): P
   if (!suite) throw nothingInCommon(handshake, first.hello, "suite");
   const { alpn, limits, answers } = answerGeneral(options, extensions, true);
   const keying = await agreeOnKeys(handshake, first, suite);
-  const { request, resumption, exchange } = keying;
-  const own = resumption ? undefined : chooseCredential(handshake, request);
+  const { request, psk, exchange } = keying;
+  const own = psk ? undefined : chooseCredential(handshake, request);
 
   const chosen = extensionsOf(
     [EXTENSION.keyShare, exchange?.share],
-    [EXTENSION.preSharedKey, resumption && uint(2, resumption.index)],
+    [EXTENSION.preSharedKey, psk && uint(2, psk.index)],
   );
   sendServerHello(handshake, request.hello, suite, platform.random.bytes(RANDOM_SIZE), chosen);
-  const secrets = new Secrets(handshake, suite, request.hello.random, resumption?.session.secret, exchange?.secret);
+  const secrets = new Secrets(handshake, suite, request.hello.random, psk?.secret, exchange?.secret);
   const { schedule } = secrets;
   channel.setWriteCipher(schedule.cipher(secrets.handshakeTraffic.server));
   channel.setReadCipher(schedule.cipher(secrets.handshakeTraffic.client));
@@ -164,7 +164,7 @@ export async function runServer13(handshake: ServerHandshake, first: Request): P
   const finished = await expectFinished(handshake, secrets.finished("client"));
   const peer = presented
     ? await verifyPeer(handshake, presented)
-    : (resumption?.peer ?? admitAnonymousClient(clientCertificates, "certificate_required"));
+    : (psk?.peer ?? admitAnonymousClient(clientCertificates, "certificate_required"));
   channel.setReadCipher(schedule.cipher(traffic.client));
 
   sendTicket(handshake, keying, secrets, peer);
@@ -177,8 +177,9 @@ export async function runServer13(handshake: ServerHandshake, first: Request): P
       group: exchange?.group,
       alpn,
       serverName,
-      resumed: resumption !== undefined,
+      resumed: psk?.session !== undefined,
+      ...(psk?.identity && { pskIdentity: psk.identity }),
     },
-    tls13: createTraffic(channel, schedule, traffic),
+    ...createTraffic(channel, schedule, traffic),
   };
 }

@@ -13,8 +13,25 @@ import * as sshFiles from "./ssh-files.js";
 import * as terminal from "./terminal.js";
 import * as time from "./time.js";
 import * as tls from "./tls.js";
+import * as transfers from "./transfers.js";
 import * as x509 from "./x509.js";
 
-const areas = [x509, keys, cms, tls, http, ssh, sshFiles, mime, mailboxes, archives, terminal, gateway, time, deploy];
+const areas = [
+  x509,
+  keys,
+  cms,
+  tls,
+  http,
+  ssh,
+  sshFiles,
+  mime,
+  mailboxes,
+  archives,
+  terminal,
+  gateway,
+  time,
+  deploy,
+  transfers,
+];
 
 export const targets = Object.assign({}, ...areas.map((area) => area.targets));

@@ -21,20 +21,21 @@ const KEYS = {
 };
 
 /** Call it inside `describe`. OpenSSL makes root.pem, and for each type TYPE.pem, .key and .pfx, for 127.0.0.1. */
-export function useTlsPki() {
+export function useTlsPki(types = Object.keys(KEYS)) {
   const folder = useFolder();
   const pki = { folder, credentials: {}, read: (name) => readFileSync(folder.file(name)) };
   before(async () => {
     const openssl = (line) => runOk("openssl", line.split(" "), { cwd: folder.path });
     await openssl("req -x509 -newkey rsa:2048 -nodes -subj /CN=root -keyout root.key -out root.pem");
     // Before TLS 1.2, DSA signs with SHA-1, which the JDK takes only from a key with a q of that size.
-    await openssl("genpkey -genparam -algorithm DSA -pkeyopt pbits:1024 -pkeyopt qbits:160 -out dsa.parameters");
+    if (types.includes("dsa"))
+      await openssl("genpkey -genparam -algorithm DSA -pkeyopt pbits:1024 -pkeyopt qbits:160 -out dsa.parameters");
     pki.platform = { ...nodePlatform, stateFolder: folder.file("state") };
     pki.trust = { roots: readCertificates(pki.read("root.pem")), allow: [dsa, rsa1024, sha1] };
-    for (const [type, newKey] of Object.entries(KEYS)) {
+    for (const type of types) {
       const extensions = "-addext basicConstraints=CA:false -addext subjectAltName=IP:127.0.0.1,DNS:localhost";
       await openssl(
-        `req -CA root.pem -CAkey root.key -newkey ${newKey} -nodes -subj /CN=${type} ${extensions} -keyout ${type}.key -out ${type}.pem`,
+        `req -CA root.pem -CAkey root.key -newkey ${KEYS[type]} -nodes -subj /CN=${type} ${extensions} -keyout ${type}.key -out ${type}.pem`,
       );
       await openssl(`pkcs12 -export -iter 1 -passout pass:test -in ${type}.pem -inkey ${type}.key -out ${type}.pfx`);
       const key = await readPrivateKey(pki.platform, pki.read(`${type}.key`), pki.trust);

@@ -1,0 +1,2 @@
+export { dialFtp } from "./dial.ts";
+export type { FtpClient, FtpOptions, FtpPlatform } from "./options.ts";
