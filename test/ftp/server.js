@@ -14,9 +14,12 @@ const lsLine = ({ kind, size }, name) =>
 
 /**
  * `on.VERB(argument, context)` takes the place of a command, and returns its reply, or undefined for the usual one.
- * `tls` is a TLS server, and `dataTls` another for data connections. Returns `{ files, heard, data }`.
+ * `tls` is a TLS server, and `dataTls` another for data connections. Returns `{ files, heard, data, close }`.
  */
-export async function serveFtp(device, { features = ["MLST"], on = {}, tls, dataTls = tls, implicit } = {}) {
+export async function serveFtp(
+  device,
+  { host = HOST, features = ["MLST"], on = {}, tls, dataTls = tls, implicit } = {},
+) {
   const server = { files: createMemoryFileSystem(device), heard: [], data: [] };
   const { files } = server;
 
@@ -26,7 +29,7 @@ export async function serveFtp(device, { features = ["MLST"], on = {}, tls, data
     const say = (text) => talk.write(encodeLatin1(`${text}\r\n`));
     let [folder, restart, listener, renamed, isProtected] = ["/", 0];
     const pathOf = (name) => `/${namesIn(name.startsWith("/") ? name : `${folder}/${name}`).join("/")}`;
-    const listen = async () => (listener = await device.network.listen({ host: HOST, port: 0 })).address.port;
+    const listen = async () => (listener = await device.network.listen({ host, port: 0 })).address.port;
 
     /** `work` gets the data connection, and the one beneath its TLS. */
     async function transfer(work, verdict = "226 Done") {
@@ -111,6 +114,6 @@ export async function serveFtp(device, { features = ["MLST"], on = {}, tls, data
       if (reply) await say(reply);
     }
   }
-  await serve(device, `${HOST}:${implicit ? 990 : 21}`, converse);
-  return server;
+  const { close } = await serve(device, `${host}:${implicit ? 990 : 21}`, converse);
+  return { ...server, close };
 }

@@ -23,6 +23,7 @@ const OUTPUTS = {
   "docs/enrolment.md": [/^own.pem 20/m, /^CN=till-7$/],
   "docs/files.md": [/files: 2/, /^1$/, /^$/],
   "docs/flashing.md": [/^$/],
+  "docs/ftp.md": [/files: 1/],
   "docs/http.md": [/^$/, /^$/],
   "docs/issuing.md": [/BEGIN CERTIFICATE/],
   "docs/mail.md": [/^Grüße day.csv$/, /Total: 12.50/, /Close at six/],
@@ -33,7 +34,7 @@ const OUTPUTS = {
   "docs/targets.md": [/Uint8Array/],
   "docs/terminal.md": [/output of cat \/etc\/version/],
   "docs/time.md": [/^true 20/],
-  "docs/tls.md": [/^\d+$/],
+  "docs/tls.md": [/^\d+$/, /^meter-7$/],
   "docs/validation.md": [/^$/],
 };
 

@@ -5,6 +5,7 @@ import { createDuplexPair, readAll } from "../../src/index.ts";
 import { createSshServer } from "../../src/ssh/index.ts";
 import { createTlsServer } from "../../src/tls/index.ts";
 import { replies } from "../mail/scripted-server.js";
+import { serveFtp } from "../ftp/server.js";
 
 async function serveConsole(stream, prompt) {
   let line = "";
@@ -80,7 +81,11 @@ export async function startServers(platform, { server, key, order }) {
     shell: ({ command, stdout }) => stdout.write(encodeLatin1(`output of ${command}\n`)),
   };
   const ssh = createSshServer(platform, { hostKeys: [key], authenticate: () => ({ outcome: "accept", account }) });
-  const listeners = [];
+  const builtIn = createSshServer(platform, {
+    hostKeys: [key],
+    authenticate: () => ({ outcome: "accept", account: { files: platform.files } }),
+  });
+  const listeners = [await serveFtp(platform, { host: "pay.example.org", tls, on: { PASS: () => "230 In" } })];
   for (const [host, port, serve] of [
     ["pay.example.org", 443, secured(serveHttp)],
     ["mail.example.org", 465, secured(serveSmtp)],
@@ -88,6 +93,7 @@ export async function startServers(platform, { server, key, order }) {
     ["10.0.0.1", 22, (connection) => ssh.serve(connection)],
     ["10.0.0.2", 23, (connection) => serveConsole(connection, "sw1#")],
     ["10.0.0.3", 22, (connection) => ssh.serve(connection)],
+    ["10.0.0.4", 22, (connection) => builtIn.serve(connection)],
   ]) {
     const listener = await platform.network.listen({ host, port });
     const acceptAll = async () => {
@@ -99,5 +105,5 @@ export async function startServers(platform, { server, key, order }) {
     listeners.push(listener);
     void acceptAll();
   }
-  return () => Promise.all([ssh, ...listeners].map((each) => each.close()));
+  return () => Promise.all([ssh, builtIn, ...listeners].map((each) => each.close()));
 }
