@@ -49,9 +49,9 @@ const harmless = /* @__PURE__ */ new Set<string>();
 
 /** Throws, naming the key, if `options` has one that looks like a security option and would have no effect. */
 export function refuseStrayOptions(owner: string, options: object, { takes, misplaced = {} }: OptionNames): void {
-  const own = takes.split(" ");
-  const strangers = Object.entries(options).filter(([key, value]) => value !== undefined && !own.includes(key));
-  for (const [key] of strangers) {
+  const own = ` ${takes} `;
+  for (const key of Object.keys(options)) {
+    if (own.includes(` ${key} `) || options[key as keyof object] === undefined) continue;
     const question = [key, owner, takes].join();
     if (harmless.has(question)) continue;
     const places = Object.entries({ " ": takes, ...misplaced });

@@ -2,7 +2,8 @@ import { LichenError } from "./errors.ts";
 
 /** Builds bytes, filling in each length once its content is known. Numbers are big-endian. */
 export class Writer {
-  private buffer = new Uint8Array(128);
+  // V8 keeps an array of up to 64 bytes in its own heap, which is far cheaper.
+  private buffer = new Uint8Array(64);
   private length = 0;
 
   uint(width: number, value: number): this {

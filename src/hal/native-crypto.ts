@@ -6,6 +6,16 @@ export interface Hasher {
   clone?(): Hasher;
 }
 
+/** A hash of much public data, which another program or a chip works out meanwhile. */
+export interface BulkHasher {
+  /** Resolves when there is room for more. */
+  update(bytes: Uint8Array): Promise<void>;
+  /** Call it once, after every update has succeeded. */
+  digest(): Promise<Uint8Array>;
+  /** Releases it at any time. It never fails, and may be called again. */
+  close(): void;
+}
+
 export type CipherDirection = "encrypt" | "decrypt";
 
 /** A cipher without padding. Each call goes on from the last, and returns as many new bytes as it was given. */

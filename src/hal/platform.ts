@@ -1,7 +1,7 @@
 import type { Clock } from "./clock.ts";
 import type { FileSystem } from "./file-system.ts";
 import type { NativeCompression } from "./native-compression.ts";
-import type { NativeCrypto } from "./native-crypto.ts";
+import type { BulkHasher, NativeCrypto } from "./native-crypto.ts";
 import type { Network } from "./network.ts";
 import type { Process } from "./process.ts";
 import type { Random } from "./random.ts";
@@ -30,6 +30,8 @@ export interface Platform {
   /** Gives 16 or more random bytes that are kept apart from the state folder. Keys are stored encrypted under them. */
   readonly storeSecret?: () => Promise<Uint8Array>;
   readonly nativeCrypto?: NativeCrypto;
+  /** For a platform without `nativeCrypto`. Undefined if it lacks that hash. It never gets a secret. */
+  readonly startBulkHash?: (name: string) => Promise<BulkHasher | undefined>;
   readonly nativeCompression?: NativeCompression;
 }
 

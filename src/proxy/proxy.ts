@@ -6,6 +6,7 @@ import { createMutex, defer } from "../base/wait.ts";
 import type { Connection } from "../hal/network.ts";
 import { withDeadline } from "../net/timers.ts";
 import { checkClientOptions, MISPLACED_BESIDE_TLS } from "../tls/option-checks.ts";
+import { modern } from "../tls/modern.ts";
 import { resolvePolicy } from "../tls/policy.ts";
 import { createTlsServer } from "../tls/server.ts";
 import { createMemorySessionStore } from "../tls/session-stores.ts";
@@ -51,7 +52,7 @@ function routesByPlace(platform: ProxyPlatform, tunnels: readonly Tunnel[]): Map
     refuseStrayOptions("a tunnel's in", tunnel.in, { takes: "at tls serverNames", misplaced });
     refuseStrayOptions("a tunnel's out", tunnel.out, { takes: "at tls", misplaced });
     checkClientOptions("a tunnel's out.tls", tunnel.out.tls ?? {});
-    resolvePolicy(tunnel.out.tls ?? {});
+    resolvePolicy(tunnel.out.tls ?? {}, modern);
     const place = describePlace(tunnel.in.at);
     const route = {
       tunnel,

@@ -3,15 +3,16 @@ import type { Duplex } from "../base/streams.ts";
 import { decodeLatin1 } from "../base/text.ts";
 import { MINUTE } from "../base/time.ts";
 import { Progress } from "../net/progress.ts";
-import type { DownloadTls } from "../x509/options.ts";
+import type { DownloadTls, Validator } from "../x509/options.ts";
 import { fatal, illegal } from "./alerts.ts";
-import type { Suite, Version } from "./algorithms.ts";
+import type { Suite, TlsProfile, Version } from "./algorithms.ts";
 import { Channel } from "./channel.ts";
 import { type ClientHandshake, makeOffer, type Offer } from "./client-offer.ts";
 import { establish } from "./connection.ts";
 import type { Established } from "./established.ts";
 import type { Earlier, RunHandshake } from "./handshake.ts";
 import { DOWNGRADE_SENTINEL, encodeClientHello, readExtension, readServerHello, type ServerHello } from "./hello.ts";
+import { modern } from "./modern.ts";
 import { checkClientOptions } from "./option-checks.ts";
 import type { TlsClientOptions, TlsConnection, TlsPlatform } from "./options.ts";
 import { describePolicy, type Policy, resolvePolicy, worksIn } from "./policy.ts";
@@ -81,7 +82,13 @@ function chosenSuite({ policy }: ClientHandshake, version: Version, answer: Serv
   );
 }
 
-async function runClient(handshake: ClientHandshake, earlier?: Earlier): Promise<Established> {
+/** What sets one kind of client apart, so that a bundle holds only the kind that it names. */
+export interface ClientKind {
+  readonly defaultProfile: TlsProfile;
+  readonly runClient12?: typeof runClient12;
+}
+
+async function runClient(handshake: ClientHandshake, kind: ClientKind, earlier?: Earlier): Promise<Established> {
   const { channel, policy } = handshake;
   if (!earlier && policy.versions.some(({ wire }) => wire === SSL30)) channel.records.version = SSL30;
   const offer = await makeOffer(handshake, earlier);
@@ -94,22 +101,22 @@ async function runClient(handshake: ClientHandshake, earlier?: Earlier): Promise
   if (!earlier) checkNoDowngrade(policy, version, answer);
   channel.records.version = answer.version;
   const suite = chosenSuite(handshake, version, answer);
-  if (!("aead" in suite)) return runClient12(handshake, offer, { answer, version, suite });
-  if (!shares) throw illegal("The server selected a version that was not offered.");
+  if (!("aead" in suite) && kind.runClient12) return kind.runClient12(handshake, offer, { answer, version, suite });
+  if (!("aead" in suite) || !shares) throw illegal("The server selected a version that was not offered.");
   return runClient13(handshake, offer, shares, { answer, version, suite });
 }
 
-/** Starts TLS as the client on any byte stream, which the connection then owns. If the handshake fails, it is closed. */
-export async function connectTls(
+export async function startClient(
   platform: TlsPlatform,
   transport: Duplex,
   options: TlsClientOptions,
+  kind: ClientKind,
 ): Promise<TlsConnection> {
   let policy: Policy;
   try {
     checkClientOptions("connectTls", options);
     if (!options.host) throw new LichenError("invalid-argument", "A TLS client needs the host that it must reach.");
-    policy = resolvePolicy(options);
+    policy = resolvePolicy(options, kind.defaultProfile);
   } catch (error) {
     await transport.close();
     throw error;
@@ -118,11 +125,11 @@ export async function connectTls(
   const progress = new Progress(platform.clock, options.timeoutMs ?? MINUTE);
   const channel = new Channel(progress.observe(transport), "client");
   const onDownload = (): void => (progress.note(), options.trust?.onDownload?.());
-  const trust = { ...options.trust, https: options.trust?.https ?? httpsDownloads, onDownload };
+  const trust = { ...options.trust, https: options.trust?.https ?? downloadsBy(kind), onDownload };
   // A stored session would stand in for the pre-shared key.
   const sessions = policy.psk ? undefined : options.sessions;
   const runHandshake: RunHandshake = (signal, earlier) =>
-    runClient({ platform, options: { ...options, trust, sessions }, policy, channel, signal }, earlier);
+    runClient({ platform, options: { ...options, trust, sessions }, policy, channel, signal }, kind, earlier);
   const mayRenegotiate = policy.toleratesOldPeers === true;
   return establish({ clock: platform.clock, progress, channel, options, runHandshake, mayRenegotiate }, options).catch(
     policy.psk?.explain,
@@ -130,12 +137,25 @@ export async function connectTls(
 }
 
 /**
- * For the option `trust.https`. CRLs, OCSP responses and issuers are checked by their own signatures, so TLS only
- * carries them, as plain HTTP does. Validating this server in turn could need the very CRL that it holds (RFC 5280 §8).
+ * CRLs, OCSP responses and issuers are checked by their own signatures, so TLS only carries them, as plain HTTP does.
+ * Validating this server in turn could need the very CRL that it holds (RFC 5280 §8).
  */
-export const httpsDownloads: DownloadTls = (platform, transport, options) =>
-  connectTls(platform, transport, {
-    ...options,
-    validator: async () => ({ valid: false, problems: [], warnings: [], chain: [] }),
-    acceptPeer: () => true,
-  });
+function downloadsBy(kind: ClientKind): DownloadTls {
+  const validator: Validator = async () => ({ valid: false, problems: [], warnings: [], chain: [] });
+  return (platform, transport, options) =>
+    startClient(platform, transport, { ...options, validator, acceptPeer: () => true }, kind);
+}
+
+const usualKind = (): ClientKind => ({ defaultProfile: modern, runClient12 });
+
+/** Starts TLS as the client on any byte stream, which the connection then owns. If the handshake fails, it is closed. */
+export function connectTls(
+  platform: TlsPlatform,
+  transport: Duplex,
+  options: TlsClientOptions,
+): Promise<TlsConnection> {
+  return startClient(platform, transport, options, usualKind());
+}
+
+/** For the option `trust.https`. */
+export const httpsDownloads: DownloadTls = (...args) => downloadsBy(usualKind())(...args);

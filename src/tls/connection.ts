@@ -138,7 +138,12 @@ class Connection implements TlsConnection {
   }
 
   close(): Promise<void> {
-    this.failure = { error: closedError("The TLS connection") };
+    // An error is costly to make, and most connections are never used again.
+    this.failure = {
+      get error() {
+        return closedError("The TLS connection");
+      },
+    };
     return this.parts.channel.records.transport.close();
   }
 

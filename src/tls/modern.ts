@@ -1,11 +1,11 @@
 // What is on by default: TLS 1.3 and 1.2, with forward secrecy and authenticated encryption.
-import { aes128Gcm, aes256Gcm, type AeadAlgorithm, chacha20Poly1305 } from "../crypto/ciphers/aead.ts";
+import { type AeadAlgorithm, aes128Gcm, aes256Gcm, chacha20Poly1305 } from "../crypto/ciphers/aead.ts";
 import { ffdhe2048, ffdhe3072, ffdhe4096, ffdhe6144, ffdhe8192 } from "../crypto/exchange/dh-groups.ts";
-import { type HashAlgorithm, sha256, sha384, sha512 } from "../crypto/hashes/hashes.ts";
 import * as agreements from "../crypto/exchange/key-agreement.ts";
 import { x25519MlKem768 } from "../crypto/exchange/ml-kem.ts";
-import { signatureAlgorithm } from "../crypto/signatures/signature-algorithm.ts";
-import type { Bulk, ClassicSuite, Group, ModernSuite, SignatureScheme, TlsProfile } from "./algorithms.ts";
+import { type HashAlgorithm, sha256, sha384 } from "../crypto/hashes/hashes.ts";
+import type { Bulk, ClassicSuite, Group, ModernSuite, TlsProfile } from "./algorithms.ts";
+import { MODERN_SCHEMES } from "./schemes.ts";
 import { aeadBulk } from "./v12/aead.ts";
 import { dhe, ECDHE } from "./v12/exchanges.ts";
 import { TLS12_DERIVATION } from "./v12/prf.ts";
@@ -47,31 +47,6 @@ function group(id: number, kind: Group["kind"], agreement: Group["agreement"], m
 }
 
 const BRAINPOOL = [agreements.brainpoolP256r1, agreements.brainpoolP384r1, agreements.brainpoolP512r1];
-const SHA2 = [sha256, sha384, sha512];
-
-/** Before TLS 1.3 the number names only the hash, and any curve will do (RFC 8446 §4.2.3). */
-const ecdsa = (id: number, hash: HashAlgorithm, curve: string, more?: Partial<SignatureScheme>): SignatureScheme => ({
-  id,
-  name: `ecdsa_${curve.replace(/^P-(.*)/, "secp$1r1")}${more ? "tls13" : ""}_${hash.name}`,
-  algorithm: signatureAlgorithm("ecdsa", hash),
-  suits: (key, isTls13) => key.type === "ec" && (isTls13 ? key.curve.name === curve : !more),
-  ...more,
-});
-
-const pss = (id: number, hash: HashAlgorithm, isForPssKeys: boolean): SignatureScheme => ({
-  id,
-  name: `rsa_pss_${isForPssKeys ? "pss" : "rsae"}_${hash.name}`,
-  algorithm: signatureAlgorithm("rsa-pss", hash),
-  suits: (key) => key.type === "rsa" && Boolean(key.pssOnly) === isForPssKeys && key.bits >= 16 * hash.size + 16,
-});
-
-/** TLS 1.3 lists these too, but only for certificates. */
-export const pkcs1 = (id: number, hash: HashAlgorithm): SignatureScheme => ({
-  id,
-  name: `rsa_pkcs1_${hash.name}`,
-  algorithm: signatureAlgorithm("rsa-pkcs1", hash),
-  suits: (key, isTls13) => key.type === "rsa" && !isTls13,
-});
 
 export const modern: TlsProfile = {
   name: "modern",
@@ -103,13 +78,6 @@ export const modern: TlsProfile = {
     ...BRAINPOOL.map((curve, i) => group(31 + i, "curve", curve, { only: "modern", onRequest: true })),
     ...BRAINPOOL.map((curve, i) => group(26 + i, "curve", curve, { only: "classic", onRequest: true })),
   ],
-  schemes: [
-    ...["P-256", "P-384", "P-521"].map((curve, i) => ecdsa(0x0403 + 0x100 * i, SHA2[i]!, curve)),
-    ...BRAINPOOL.map(({ name }, i) => ecdsa(0x081a + i, SHA2[i]!, name, { withGroup: name })),
-    { id: 0x0807, name: "ed25519", algorithm: signatureAlgorithm("ed25519"), suits: (key) => key.type === "ed25519" },
-    ...SHA2.map((hash, i) => pss(0x0804 + i, hash, false)),
-    ...SHA2.map((hash, i) => pss(0x0809 + i, hash, true)),
-    ...SHA2.map((hash, i) => pkcs1(0x0401 + 0x100 * i, hash)),
-  ],
+  schemes: MODERN_SCHEMES,
   allow: [],
 };

@@ -2,7 +2,6 @@
 import { LichenError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 import type { Suite, TlsProfile, Version } from "./algorithms.ts";
-import { modern } from "./modern.ts";
 import type { TlsOptions } from "./options.ts";
 import { MAX_PLAINTEXT, TLS13, versionLabel } from "./wire.ts";
 
@@ -40,8 +39,8 @@ export function worksIn({ minVersion, maxVersion }: Suite, { wire }: Version): b
   return wire >= minVersion && wire <= maxVersion;
 }
 
-export function resolvePolicy(options: TlsOptions): Policy {
-  const { profile = modern, maxRecordSize = MAX_PLAINTEXT, alpn = [] } = options;
+export function resolvePolicy(options: TlsOptions, defaultProfile: TlsProfile): Policy {
+  const { profile = defaultProfile, maxRecordSize = MAX_PLAINTEXT, alpn = [] } = options;
   const { pskModes = profile.psk ? ["psk_dhe_ke"] : ["psk_dhe_ke", "psk_ke"] } = options;
   if (!(Number.isInteger(maxRecordSize) && maxRecordSize >= 64 && maxRecordSize <= MAX_PLAINTEXT)) {
     throw invalid(`maxRecordSize must be from 64 to ${MAX_PLAINTEXT}.`);

@@ -12,6 +12,7 @@ import { establish } from "./connection.ts";
 import type { Established } from "./established.ts";
 import type { Earlier, RunHandshake } from "./handshake.ts";
 import { type ClientHello, readClientHello } from "./hello.ts";
+import { modern } from "./modern.ts";
 import { readServerName } from "./negotiated.ts";
 import { checkServerOptions } from "./option-checks.ts";
 import type { ClientCertificates, TlsConnection, TlsPlatform, TlsServerOptions } from "./options.ts";
@@ -92,7 +93,7 @@ function checkCredentials({ credentials }: TlsServerOptions, { allow }: Policy):
 /** A server's settings, and its memory of sessions. It listens nowhere itself. */
 export function createTlsServer(platform: TlsPlatform, options: TlsServerOptions): TlsServer {
   checkServerOptions(options);
-  const policy = resolvePolicy(options);
+  const policy = resolvePolicy(options, modern);
   checkCredentials(options, policy);
   checkClientTrust(options, options.clientCertificates);
   // Another server's ticket would stand in for the pre-shared key.

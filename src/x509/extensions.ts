@@ -1,8 +1,9 @@
 // The extension list that certificates, CRLs and OCSP messages share (RFC 5280 §4.1.2.9).
-import * as tags from "../asn1/tags.ts";
 import { normalizeBer } from "../asn1/ber.ts";
 import { DerReader } from "../asn1/der-reader.ts";
+import * as tags from "../asn1/tags.ts";
 import { isLichenError } from "../base/errors.ts";
+import { once } from "../base/wait.ts";
 
 export const EXTENSION = {
   subjectKeyId: "2.5.29.14",
@@ -36,9 +37,13 @@ export interface Extension {
   readonly value: Uint8Array;
 }
 
+const namesByOid = /* @__PURE__ */ once(
+  () => new Map<string, string>(Object.entries(EXTENSION).map(([name, oid]) => [oid, name])),
+);
+
 /** For messages: "extension 2.5.29.15 (keyUsage)". */
 export function labelOf({ oid }: Pick<Extension, "oid">): string {
-  const name = Object.entries(EXTENSION).find(([, known]) => known === oid)?.[0];
+  const name = namesByOid().get(oid);
   return name ? `extension ${oid} (${name})` : `extension ${oid}`;
 }
 

@@ -38,8 +38,8 @@ export function checkOptions(owner: string, options: ValidateOptions, ownNames =
 
 /** Checks the options, and returns them with those in `trust` at the top. One that is in both places must agree. */
 export function flattenTrust<T extends ValidateOptions>(owner: string, options: T, ownNames?: string): T {
-  const { trust = {} } = options;
-  checkOptions("trust", trust);
+  const { trust } = options;
+  if (trust) checkOptions("trust", trust);
   const flat: Record<string, unknown> = { ...(options as object), trust: undefined };
   for (const [name, value] of Object.entries<unknown>({ ...trust })) {
     if (value === undefined) continue;

@@ -10,7 +10,15 @@ import type { ValidationResult } from "./result.ts";
 
 export type ValidationPlatform = Pick<
   Platform,
-  "clock" | "files" | "stateFolder" | "network" | "random" | "registry" | "nativeCrypto" | "memoryBytes"
+  | "clock"
+  | "files"
+  | "stateFolder"
+  | "network"
+  | "random"
+  | "registry"
+  | "nativeCrypto"
+  | "startBulkHash"
+  | "memoryBytes"
 >;
 
 export const PURPOSES = ["server", "client", "email", "code", "any"] as const;

@@ -32,6 +32,13 @@ const asHasher = (hash: crypto.Hash | crypto.Hmac): Hasher => ({
   clone: "copy" in hash ? () => asHasher(hash.copy()) : undefined,
 });
 
+const ciphers = new Map<string, boolean>();
+
+function hasCipher(name: string): boolean {
+  if (!ciphers.has(name)) ciphers.set(name, crypto.getCipherInfo(name) !== undefined);
+  return ciphers.get(name) === true;
+}
+
 function createAead(name: string, keyBytes: Uint8Array): NativeAead {
   // Node's types list each mode apart, but the methods are the same.
   const algorithm = name as crypto.CipherGCMTypes;
@@ -125,7 +132,7 @@ export const nativeCrypto: NativeCrypto = {
     const cipher = attempt(() => create(name, key, iv).setAutoPadding(false));
     return cipher && { update: (bytes) => plainBytes(cipher.update(bytes)) };
   },
-  createAead: (name, key) => (crypto.getCipherInfo(name) ? createAead(name, key) : undefined),
+  createAead: (name, key) => (hasCipher(name) ? createAead(name, key) : undefined),
 
   verify: (spki, hash, message, signature) =>
     attempt(() => crypto.verify(hash, message, publicKey(spki, "spki"), signature)),

@@ -31,11 +31,11 @@ export function fromNodeStream(readable: stream.Readable, writable = readable as
   const lost = (error: unknown): LichenError =>
     fromLinkError(error ?? new Error("it was dropped"), "The connection failed");
   const failReading = (error?: unknown): void => {
-    if (!ended) readFailure ??= lost(error);
+    if (!ended && !closed) readFailure ??= lost(error);
     wake();
   };
   const failWriting = (error?: unknown): void => {
-    if (!writable.writableFinished) writeFailure ??= lost(error);
+    if (!writable.writableFinished && !closed) writeFailure ??= lost(error);
     wake();
   };
   const checkWritable = (): void => {

@@ -1,6 +1,7 @@
 import { LichenError } from "../../src/base/errors.ts";
 import { once } from "../../src/base/wait.ts";
 import type { Platform, PlatformOptions } from "../../src/hal/platform.ts";
+import { startBulkHash } from "./bulk-hash.ts";
 import { clock } from "./clock.ts";
 import { OLD_ENGINE, std } from "./engine.ts";
 import { files } from "./files.ts";
@@ -52,6 +53,7 @@ export function createPlatform({
     serial,
     process: currentProcess(),
     memoryBytes,
+    startBulkHash: layer ? undefined : startBulkHash,
     ...nativeParts(),
   };
 }

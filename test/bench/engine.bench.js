@@ -18,7 +18,7 @@ const RELEASE = "6379515";
 const SIZE = 4_000_000;
 const STOCK = "the release on stock qjs";
 
-function buildRelease() {
+export function buildRelease() {
   const folder = cached(`release-${RELEASE}`, (work) => {
     const tree = join(work, "tree");
     fs.mkdirSync(tree);

@@ -18,10 +18,10 @@ import {
   type Establishment,
   modern,
   onlyTls12,
-  pkcs1,
   type Protection,
   suiteRow,
 } from "../modern.ts";
+import { pkcs1 } from "../schemes.ts";
 import { dhe } from "../v12/exchanges.ts";
 import { SSL30, TLS12 } from "../wire.ts";
 import { cipherWithMac } from "./bulk.ts";

@@ -7,8 +7,9 @@ import { Reader } from "../../base/reader.ts";
 import { StreamReader } from "../../base/stream-reader.ts";
 import { type Content, sourceOf, tooLarge } from "../../base/streams.ts";
 import type { Allowances } from "../../crypto/allowance.ts";
-import { createHasher, type CryptoPlatform } from "../../crypto/hashes/hashes.ts";
+import { createHasher } from "../../crypto/hashes/hashes.ts";
 import { parseSignatureAlgorithm, signatureHash } from "../../crypto/signatures/signature.ts";
+import type { Platform } from "../../hal/platform.ts";
 import { unarmorCrls } from "./crl-armor.ts";
 import { EntryScanner, type EntrySink, type Match } from "./crl-entries.ts";
 import { assembleCrl, type Crl, type CrlHead, type CrlParts, readCrlHead } from "./crl-outline.ts";
@@ -18,13 +19,16 @@ const MAX_OUTLINE_BYTES = 16 * 1024;
 /** Ed25519 signs the message itself and not a digest (RFC 8032 §5.1.7), so such a CRL has to be held. */
 const MAX_UNHASHED_BYTES = 1024 * 1024;
 
+/** Below this, starting another program costs more than it saves. */
+const MIN_BULK_BYTES = 32 * 1024;
+
 export interface ScannedCrl {
   readonly crl: Crl;
   readonly matches: readonly Match[];
 }
 
 export interface ScanOptions {
-  readonly platform: CryptoPlatform;
+  readonly platform: Pick<Platform, "nativeCrypto" | "startBulkHash">;
   readonly allow: Allowances;
   readonly serial: Uint8Array;
   /** Is told the size of the list, and returns what receives the entries. */
@@ -49,19 +53,27 @@ function readOpenSequence(reader: Reader): number {
   return reader.offset + length;
 }
 
-function createCoverer(
-  { platform, allow }: ScanOptions,
-  head: CrlHead,
-  size: number,
-): { update(bytes: Uint8Array): void; finish(): CrlParts["covered"] } {
+/** Takes in the signed part. */
+interface Coverer {
+  update(bytes: Uint8Array): void | Promise<void>;
+  finish(): Promise<CrlParts["covered"]>;
+  close?(): void;
+}
+
+async function createCoverer({ platform, allow }: ScanOptions, head: CrlHead, size: number): Promise<Coverer> {
   const hash = signatureHash(parseSignatureAlgorithm(head.algorithm), allow);
   if (hash) {
-    const hasher = createHasher(platform, hash);
-    return { update: (bytes) => void hasher.update(bytes), finish: () => ({ digest: hasher.digest() }) };
+    const bulk = size >= MIN_BULK_BYTES ? await platform.startBulkHash?.(hash.name) : undefined;
+    const hasher = bulk ?? createHasher(platform, hash);
+    return {
+      update: (bytes) => hasher.update(bytes),
+      finish: async () => ({ digest: await hasher.digest() }),
+      close: () => bulk?.close(),
+    };
   }
   if (size > MAX_UNHASHED_BYTES) throw tooLarge("A CRL that is signed with Ed25519", MAX_UNHASHED_BYTES);
   const chunks = new Gatherer();
-  return { update: (bytes) => chunks.add(bytes), finish: () => ({ message: chunks.copy() }) };
+  return { update: (bytes) => chunks.add(bytes), finish: async () => ({ message: chunks.copy() }) };
 }
 
 async function openCrl(input: StreamReader): Promise<PendingCrl & { skip(): Promise<void> }> {
@@ -88,12 +100,16 @@ async function openCrl(input: StreamReader): Promise<PendingCrl & { skip(): Prom
   }
 
   async function scan(options: ScanOptions): Promise<ScannedCrl> {
-    const coverer = createCoverer(options, head, signedEnd - signedStart);
+    const coverer = await createCoverer(options, head, signedEnd - signedStart);
+    return scanInto(coverer, options).finally(() => coverer.close?.());
+  }
+
+  async function scanInto(coverer: Coverer, options: ScanOptions): Promise<ScannedCrl> {
     const scanner = new EntryScanner(options.serial, options.index?.(listEnd - listStart));
-    coverer.update((await input.readExactly((position = listStart))).subarray(signedStart));
+    await coverer.update((await input.readExactly((position = listStart))).subarray(signedStart));
     let unscanned = NO_BYTES;
     for await (const chunk of readUpTo(listEnd)) {
-      coverer.update(chunk);
+      await coverer.update(chunk);
       const bytes = joinBytes([unscanned, chunk]);
       unscanned = bytes.subarray(scanner.scan(bytes, position === listEnd));
       await options.afterChunk();
@@ -103,8 +119,8 @@ async function openCrl(input: StreamReader): Promise<PendingCrl & { skip(): Prom
     const extensions = new DerReader(tail, "CRL");
     extensions.optional(tags.constructed(0));
     if (extensions.offset !== signedEnd - listEnd) throw extensions.malformed("its lengths disagree");
-    coverer.update(tail.subarray(0, extensions.offset));
-    const crl = assembleCrl({ head: headBytes, tail, covered: coverer.finish(), entryIssuers: scanner.issuers });
+    await coverer.update(tail.subarray(0, extensions.offset));
+    const crl = assembleCrl({ head: headBytes, tail, covered: await coverer.finish(), entryIssuers: scanner.issuers });
     return { crl, matches: scanner.matches };
   }
 
