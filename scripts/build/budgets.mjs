@@ -19,6 +19,12 @@ const BUDGETS = [
     // The goal is 230,000, and it is missed: docs/benchmarks.md says by what. This ceiling keeps the gap from growing.
     maxBytes: 285_000,
   },
+  {
+    name: "The minimal TLS client with the validator, without roots",
+    uses: { "src/tls/minimal/index.ts": ["connectMinimalTls"], "src/x509/index.ts": ["validate", "readCertificates"] },
+    without: ["*-roots.generated.ts"],
+    maxBytes: 215_000,
+  },
 ];
 
 const inputsOf = ({ outputs }) => Object.entries(Object.values(outputs)[0].inputs);

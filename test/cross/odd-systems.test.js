@@ -5,6 +5,8 @@ import { join } from "node:path";
 import { serve } from "../hal/peers.js";
 import { ENGINES, lichenOn, runGuest } from "../support/engines.js";
 import { needsPrograms, PROJECT, run, runOk, useFolder } from "../support/workstation.js";
+import { largeCrl } from "../x509/support/large-crl.js";
+import { issue, issueCa, NOW } from "../x509/support/pki.js";
 
 const PLATFORM = 'import { platform } from "#test-target";';
 const BOOT = fs.readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim();
@@ -52,6 +54,26 @@ describe("stock QuickJS on an odd system", () => {
       assert.equal(status, 1);
       assert.match(stderr, /This qjs is (quickjs-ng|too old)\. Use QuickJS 2024-01-13 or later/);
     }
+  });
+
+  it("hashes a large CRL with the system's tool, unless that is missing or wrong, and still notices a change", async () => {
+    const root = issueCa("Root");
+    const list = largeCrl(root, 2000, "01");
+    const changed = list.map((byte, i) => byte ^ (i === 40_000 + list.subarray(40_000).indexOf(0x40)));
+    const leaf = issue("Leaf", root, { crls: ["http://127.0.0.1/list"] }).der;
+    for (const [name, bytes] of Object.entries({ root: root.der, leaf, list, changed }))
+      fs.writeFileSync(folder.file(name), bytes);
+    const args = `verify leaf --roots root --offline --at ${new Date(NOW).toISOString()} --crl`.split(" ");
+    const verdicts = (PATH) =>
+      Promise.all(
+        ["list", "changed"].map(
+          async (crl) => (await lichenOn("qjs-x64", [...args, crl], { cwd: folder.path, env: { PATH } })).status,
+        ),
+      );
+    const counting = `#!/bin/sh\necho >> ${folder.file("calls")}\nexec ${busybox} sha256sum\n`;
+    for (const scripts of [{ sha256sum: counting }, { sha256sum: `#!/bin/sh\necho "${"0".repeat(64)}  -"\n` }, {}])
+      assert.deepEqual(await verdicts(pathWith(scripts)), [0, 1]);
+    assert.ok(fs.statSync(folder.file("calls")).size >= 4);
   });
 
   it("ends with 1 when its folder is incomplete", async () => {

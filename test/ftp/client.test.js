@@ -240,7 +240,8 @@ describe("the FTP client", () => {
     const upload = (files) => transfer(device, "/day", { files, path: "in" }, { existing: "resume" });
     let failures = 0;
     for (let budget = 0; ; budget += budget < 150 || budget > 3100 ? 7 : 499) {
-      let [left, links] = [Infinity, []];
+      const links = [];
+      let left = Infinity;
       async function connect(to) {
         const link = await device.network.connect(to);
         async function write(bytes) {

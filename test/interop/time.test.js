@@ -7,7 +7,6 @@ import { createServer } from "node:https";
 import { userInfo } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { encodePrivateKey } from "../../src/crypto/index.ts";
-import { serve } from "../../src/net/serve.ts";
 import { encodeCertificates, issueCredential } from "../../src/x509/index.ts";
 import { fetchUnpacked } from "../support/engine-cache.js";
 import { lichenOn } from "../support/engines.js";

@@ -92,10 +92,11 @@ function copyCommand(direction: "put" | "get", summary: string, example: string)
 /** A folder's entries, those that a mask selects, or one file. */
 async function* entriesAt({ files, path }: Place): AsyncGenerator<FolderEntry, void> {
   const [name, info] = [baseName(files, path), await files.stat(path)];
-  if (info && info.kind !== "folder") return yield { ...info, name };
   const isMask = !info && hasWildcard(name);
-  for await (const entry of files.list(isMask ? parentPath(files, path) : path))
-    if (!isMask || matchesMask(name, entry.name)) yield entry;
+  if (info && info.kind !== "folder") yield { ...info, name };
+  else
+    for await (const entry of files.list(isMask ? parentPath(files, path) : path))
+      if (!isMask || matchesMask(name, entry.name)) yield entry;
 }
 
 const PUT_EXAMPLE = "lichen ftp put day.csv ftpes://till@bank.example.org/incoming/ --password-file ftp.txt";

@@ -2,15 +2,13 @@
 // Finite-field groups are left to the JDK in matrix.test.js, since hardened systems turn them off in these two.
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
-import { connect } from "node:net";
 import * as tls from "node:tls";
-import { StreamReader } from "../../../src/base/stream-reader.ts";
-import { connectTls, createMemorySessionStore, modern } from "../../../src/tls/index.ts";
+import { createMemorySessionStore, modern } from "../../../src/tls/index.ts";
 import { legacy } from "../../../src/tls/legacy/index.ts";
-import { fromNodeStream } from "../../../targets/node/streams.ts";
+import { connectMinimalTls } from "../../../src/tls/minimal/index.ts";
 import assert from "../../support/assert.js";
 import { fetchNode } from "../../support/engine-cache.js";
-import { freePort, needsPrograms, run, runOk, start } from "../../support/workstation.js";
+import { needsPrograms, runOk, start } from "../../support/workstation.js";
 import { FLAG, programsFor, words } from "./programs.js";
 import { useTlsPki } from "./support.js";
 
@@ -152,6 +150,24 @@ describe("TLS features against OpenSSL and GnuTLS", function () {
       assert.match(result, /Cert Status: good[^]*ALPN protocol: pay\/1/);
     });
   }
+
+  it("serve the minimal client, which checks the server as any other does", async () => {
+    const connect = async (port, trust) =>
+      connectMinimalTls(pki.platform, await pki.platform.network.connect({ host: "127.0.0.1", port }), {
+        host: "localhost",
+        trust,
+      });
+    await withOpensslServer("-rev", async (port) => {
+      const connection = await connect(port, pki.trust);
+      await connection.write(Buffer.from("ping\n"));
+      assert.equal(`${Buffer.from(await connection.read().finally(() => connection.close()))}`, "gnip\n");
+      await assert.rejects(connect(port, {}), { code: "untrusted-peer" });
+    });
+    await assert.rejects(
+      withOpensslServer("-tls1_2", (port) => connect(port, pki.trust)),
+      { code: "nothing-in-common" },
+    );
+  });
 
   it("agree on the hybrid, and on Brainpool in TLS 1.3, with a newer OpenSSL", async () => {
     const peer = `const tls = require("tls"), fs = require("fs"), [, port, ecdhCurve, type] = process.argv;
