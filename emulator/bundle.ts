@@ -6,6 +6,7 @@ import { LichenError } from "../src/base/errors.ts";
 import { quote } from "../src/base/text.ts";
 import { type GlobalGroup, GLOBALS, globalsNamedIn, MARKS } from "./globals.ts";
 import * as imports from "./imports.ts";
+import { libraryFile } from "./imports.ts";
 import { launcherOf } from "./launcher.ts";
 import type { Bundle } from "./program.ts";
 import { addRejectionHooks } from "./rejections.ts";
@@ -116,7 +117,10 @@ async function bundle(entry: string, target: imports.Target, options: BundleOpti
     // Unless names are minified here, esbuild names each module's function after its path on the workstation.
     ...(forImage && (hasHooks ? { minifyIdentifiers: true } : MINIFIED)),
   });
-  const hooked = hasHooks ? { ...linked, code: addRejectionHooks(linked.code) } : linked;
+  const library = libraryFile("src/index").replace(/src.index\.\w+$/, "");
+  const isOwn = (path: string): boolean =>
+    path in metafile.inputs && !path.includes("node_modules/") && !resolve(path).startsWith(library);
+  const hooked = hasHooks ? { ...linked, code: addRejectionHooks(linked.code, isOwn) } : linked;
   const result = forImage && hasHooks ? await minify(hooked) : hooked;
   return { ...result, sizes: sizesOf(metafile, result.code) };
 }

@@ -4,8 +4,8 @@ import type { AnyNode, BlockStatement } from "acorn";
 import { forEachChild, parseModule } from "./syntax.ts";
 
 /** The variables that the launcher fills with the hooks. */
-export const HOOKS = ["__lichenThrown", "__lichenReturned", "__lichenConstructed"] as const;
-const [THROWN, RETURNED, CONSTRUCTED] = HOOKS;
+export const HOOKS = ["__lichenThrown", "__lichenReturned", "__lichenConstructed", "__lichenDropped"] as const;
+const [THROWN, RETURNED, CONSTRUCTED, DROPPED] = HOOKS;
 const CATCH = `} catch (reason) { throw ${THROWN}(reason); }`;
 
 const NEVER_A_PROMISE = /^(Literal|TemplateLiteral|(Await|Object|Array|Binary|Unary|Update)Expression)$/;
@@ -28,7 +28,31 @@ function canBeBlock(body: BlockStatement): boolean {
   return !isClash;
 }
 
-export function addRejectionHooks(code: string): string {
+/** Whether a place in `code` comes from a wanted file. esbuild opens each file's part with its path in a comment. */
+function createFileTest(code: string, isWanted: (path: string) => boolean): (at: number) => boolean {
+  const parts = [...code.matchAll(/^\/\/ (.+)$/gm)].map(({ index, 1: path = "" }) => ({
+    index,
+    isWanted: isWanted(path),
+  }));
+  const spans = parts.flatMap(({ index, isWanted }, i) =>
+    isWanted ? [{ from: index, to: parts[i + 1]?.index ?? Infinity }] : [],
+  );
+  return (at) => spans.some(({ from, to }) => at >= from && at < to);
+}
+
+/** The call whose result a statement throws away. */
+function droppedCall(node: AnyNode): AnyNode | undefined {
+  if (node.type !== "ExpressionStatement") return undefined;
+  const { expression } = node;
+  const value =
+    expression.type === "UnaryExpression" && expression.operator === "void" ? expression.argument : expression;
+  const isCall = /^(Call|New|Chain)Expression$/.test(value.type);
+  return isCall && !("callee" in value && value.callee.type === "Super") ? value : undefined;
+}
+
+/** A hook on every dropped result would slow inner loops, so only the files that `isOwn` names get those. */
+export function addRejectionHooks(code: string, isOwn: (path: string) => boolean = () => false): string {
+  const isInOwnFile = createFileTest(code, isOwn);
   const insertions: [at: number, text: string][] = [];
 
   function surround(start: number, end: number, before: string, after: string, inside: () => void): void {
@@ -58,6 +82,9 @@ export function addRejectionHooks(code: string): string {
       return surround(body.start + 1, body.end - 1, " try {", CATCH, () => visit(body, true));
     }
     if (node.type === "ReturnStatement" && node.argument && isInAsync) return visitResult(node.argument);
+    const dropped = droppedCall(node);
+    if (dropped && isInOwnFile(node.start))
+      return surround(dropped.start, dropped.end, `${DROPPED}(`, ")", () => visit(dropped, isInAsync));
     if (node.type === "NewExpression") {
       const { callee, arguments: args } = node;
       if (/promise/i.test(code.slice(callee.start, callee.end)) || (args.length === 1 && isFunction(args[0]))) {

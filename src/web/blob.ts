@@ -1,7 +1,7 @@
 // The File API, §3 and §4. The bytes are held in memory.
 import { joinBytes } from "../base/bytes.ts";
 import { encodeUtf8 } from "../base/text.ts";
-import { TextDecoder } from "./encoding.ts";
+import { utf8Text, withoutBom } from "./encoding.ts";
 import * as idl from "./idl.ts";
 import { type ByteStream, slicesOf, streamOf } from "./streams.ts";
 
@@ -50,7 +50,7 @@ export class Blob {
   }
 
   async text(): Promise<string> {
-    return new TextDecoder().decode(this.content);
+    return withoutBom(utf8Text(this.content));
   }
 
   stream(): ByteStream {

@@ -4,7 +4,7 @@ import { collect } from "../base/streams.ts";
 import { encodeUtf8 } from "../base/text.ts";
 import { digest, sha256 } from "../crypto/hashes/hashes.ts";
 import { Blob } from "./blob.ts";
-import { TextDecoder } from "./encoding.ts";
+import { utf8Text, withoutBom } from "./encoding.ts";
 import { FormData } from "./form-data.ts";
 import { Headers, type HeadersInit } from "./headers.ts";
 import { bufferOf, type BufferSource, bytesOf, fixFields, isBufferSource, tagOf, textOf } from "./idl.ts";
@@ -96,7 +96,7 @@ export abstract class Body {
   }
 
   async text(): Promise<string> {
-    return new TextDecoder().decode(await this.bytes());
+    return withoutBom(utf8Text(await this.bytes()));
   }
 
   async json(): Promise<unknown> {
@@ -113,7 +113,7 @@ export abstract class Body {
     if (!/^application\/x-www-form-urlencoded\s*(;|$)/i.test(type)) throw new TypeError("The body is not a form.");
     const form = new FormData();
     // The "&" keeps a leading "?" in the first name.
-    const query = `&${new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes)}`;
+    const query = `&${utf8Text(bytes)}`;
     for (const [name, value] of new URLSearchParams(query)) form.append(name, value);
     return form;
   }

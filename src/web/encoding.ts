@@ -1,8 +1,8 @@
-// The Encoding Standard, for UTF-8, UTF-16 and the Windows code pages that Lichen has.
+// The Encoding Standard, for UTF-8, UTF-16 and the single-byte encodings.
 import { concatBytes, NO_BYTES } from "../base/bytes.ts";
-import { UPPER_HALVES } from "../base/code-pages.ts";
 import { decodeLatin1, decodeUtf16, decodeUtf8, encodeLatin1, encodeUtf8, quote } from "../base/text.ts";
 import { type BufferSource, bytesOf, dictionaryOf, hideFields, tagOf, textOf } from "./idl.ts";
+import { singleByteEncoding } from "./single-byte.ts";
 
 export class TextEncoder {
   get encoding(): string {
@@ -57,6 +57,11 @@ const utf8: Decode = (bytes, isLast, fault) => {
   }
 };
 
+/** For bodies, which so carry no other encoding. */
+export const utf8Text = (bytes: Uint8Array): string => utf8(bytes, true, () => "\ufffd")[0];
+
+export const withoutBom = (text: string): string => (text.startsWith("\ufeff") ? text.slice(1) : text);
+
 const utf16 =
   (order: "be" | "le"): Decode =>
   (bytes, isLast, fault) => {
@@ -67,10 +72,12 @@ const utf16 =
     return isLast && held > 0 ? [text + fault(), 0] : [text, held];
   };
 
-const codePage =
-  (name: keyof typeof UPPER_HALVES): Decode =>
-  (bytes) => [
-    decodeLatin1(bytes).replace(/[\x80-\xff]/g, (byte) => UPPER_HALVES[name].charAt(byte.charCodeAt(0) - 128)),
+const singleByte =
+  (characterOf: (byte: string) => string): Decode =>
+  (bytes, _isLast, fault) => [
+    decodeLatin1(bytes)
+      .replace(/[\x80-\xff]/g, characterOf)
+      .replace(/\ufffd/g, fault),
     0,
   ];
 
@@ -80,11 +87,8 @@ function encodingOf(label: string): [name: string, decode: Decode] {
   if (/^(utf-?8|unicode-1-1-utf-8|unicode(11|20)utf8|x-unicode20utf8)$/.test(name)) return ["utf-8", utf8];
   if (/^(utf-16(le)?|(cs)?unicode|unicodefeff|(iso-10646-)?ucs-2)$/.test(name)) return ["utf-16le", utf16("le")];
   if (/^(utf-16be|unicodefffe)$/.test(name)) return ["utf-16be", utf16("be")];
-  if (/^((cp|ibm|csibm)?866)$/.test(name)) return ["ibm866", codePage("cp866")];
-  const isLatin1 =
-    /^(ansi_x3\.4-1968|(us-)?ascii|(cp|ibm)819|(csiso)?latin1|l1|iso-ir-100|iso[-_]?8859-1|iso88591|iso_8859-1:1987)$/;
-  const page = isLatin1.test(name) ? "1252" : /^(?:windows-|cp|x-cp)(125[012])$/.exec(name)?.[1];
-  if (page) return [`windows-${page}`, codePage(`cp${page as "1250"}`)];
+  const found = singleByteEncoding(name);
+  if (found) return [found.name, singleByte(found.characterOf)];
   throw new RangeError(`The encoding ${quote(label)} is not supported.`);
 }
 
@@ -119,7 +123,7 @@ export class TextDecoder {
     });
     this.held = bytes.slice(bytes.length - held);
     this.isAtStart ||= isAtStart && text === "";
-    return isAtStart && !this.ignoreBOM && text.startsWith("\ufeff") ? text.slice(1) : text;
+    return isAtStart && !this.ignoreBOM ? withoutBom(text) : text;
   }
 
   get [Symbol.toStringTag](): string {

@@ -6,7 +6,7 @@
 import type { Host } from "./host.ts";
 
 /** What emulator/rejections.ts makes a program call. Each returns its argument, or what serves as well. */
-export type Hooks = [thrown: Hook, returned: Hook, constructed: Hook];
+export type Hooks = [thrown: Hook, returned: Hook, constructed: Hook, dropped: Hook];
 type Hook = (value: unknown) => unknown;
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
@@ -71,6 +71,8 @@ export function watchRejections(host: Pick<Host, "setTimer" | "crash">): Hooks {
     },
   });
   Reflect.set(prototype, "then", function (this: unknown, onValue: unknown, onError: unknown) {
+    // A subclass has a `constructor` of its own, so its handlers are noticed here.
+    if (!isPlain(this) && this instanceof Promise) Reflect.defineProperty(this, HANDLED, {});
     return watch(then.call(this, onValue, onError));
   });
   for (const name of MAKERS) {
@@ -83,8 +85,22 @@ export function watchRejections(host: Pick<Host, "setTimer" | "crash">): Hooks {
     });
   }
 
+  /** The result of a call that the program throws away is at hand, so it needs no books, whoever rejects it. */
+  function drop(value: unknown): void {
+    if (!(value instanceof Promise) || HANDLED in value) return;
+    const check = (reason: unknown): void => void host.setTimer(0, () => HANDLED in value || host.crash(reason));
+    // Without a `constructor`, `then` runs no code of a subclass, and is not taken for a handler.
+    if (
+      Object.hasOwnProperty.call(value, "constructor") ||
+      !Reflect.defineProperty(value, "constructor", { configurable: true })
+    )
+      return;
+    then.call(value, undefined, check);
+    Reflect.deleteProperty(value, "constructor");
+  }
+
   function Watched(...args: unknown[]): unknown {
     return watch(Reflect.construct(Promise, args));
   }
-  return [enter, watch, (callee) => (callee === Promise ? Watched : callee)];
+  return [enter, watch, (callee) => (callee === Promise ? Watched : callee), drop];
 }

@@ -53,7 +53,7 @@ async function count(path, source) {
   );
   const scripts = [join(checkout, "resources/testharness.js"), ...helpers.filter(existsSync), path];
   const { stdout, stderr } = await run(engine, [...words, ...scripts], { timeout: 60_000 });
-  const reports = [...stdout.matchAll(/^@@(.*)/gm)].map(([, report]) => JSON.parse(report));
+  const reports = [...stdout.matchAll(/^@@([^\n]*)/gm)].map(([, report]) => JSON.parse(report));
   const of = (kind) => reports.filter(([word]) => word === kind);
   if (process.env.LICHEN_VERBOSE) {
     for (const [, name, message] of of("failed")) console.log(`${path}: ${name}: ${message}`.replace(/\s+/g, " "));

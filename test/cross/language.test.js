@@ -41,6 +41,8 @@ const SOUND = {
     await fail().finally(nothing).catch(nothing); await new Promise((go) => go(fail())).catch(nothing);
     try { for await (const _ of (async function* () { yield fail(); })()); } catch { log("loop"); }
     try { for await (const _ of [fail()]); } catch { log("list"); }
+    let kept; const keep = (promise) => (kept = promise); class Own extends Promise {}
+    for (const promise of [() => fail(), () => Own.reject(1)]) { keep(promise()); try { await kept; } catch { log("kept"); } }
     await sleep(20); log("done");`,
   "a deadline that nobody awaits": `const signal = AbortSignal.timeout(600000); log(signal.aborted);`,
   "the console and Node's modules": `
@@ -63,6 +65,11 @@ const FAILING = {
   "Promise.all": "Promise.all([fail()]);",
   "an async callback": "[1].forEach(async () => { await fail(); });",
   "a handler that comes too late": "const p = fail(); await sleep(300); p.catch(nothing); log('late');",
+  "a default among the parameters":
+    "const no = () => { throw new Error('no'); }; async function main({ a = no() }) {} main({});",
+  "a generator's step": "async function* steps() { throw new Error('no'); } void steps().next();",
+  "a subclass": "class Own extends Promise {} Own.reject(new Error('no'));",
+  "a pipe between streams": `new ReadableStream({ pull() { throw new Error("no"); } }).pipeTo(new WritableStream());`,
   "a timer that throws": "setTimeout(() => { throw new Error('no'); });",
   "a job that throws": "queueMicrotask(() => { throw new Error('no'); });",
   "a listener that throws": `const target = new EventTarget();

@@ -69,7 +69,21 @@ describe("the web's globals agree with Node's", () => {
 
   agrees(
     "TextDecoder",
-    [fc.constantFrom("utf8", " UTF-16 ", "cp1251", "none"), fc.array(edgeBytes), fc.boolean()],
+    [
+      fc.constantFrom(
+        "utf8",
+        " UTF-16 ",
+        "cp1251",
+        "latin2",
+        "ISO_8859-7:1987",
+        "koi8-r",
+        "x-mac-ukrainian",
+        "logical",
+        "none",
+      ),
+      fc.array(edgeBytes),
+      fc.boolean(),
+    ],
     (web, label, chunks, fatal) => {
       const decoder = new web.TextDecoder(label, { fatal });
       const parts = chunks.map((chunk) => decoder.decode(chunk, { stream: true }));
