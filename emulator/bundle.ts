@@ -119,7 +119,7 @@ async function bundle(entry: string, target: imports.Target, options: BundleOpti
   });
   const library = libraryFile("src/index").replace(/src.index\.\w+$/, "");
   const isOwn = (path: string): boolean =>
-    path in metafile.inputs && !path.includes("node_modules/") && !resolve(path).startsWith(library);
+    path in metafile.inputs && !/node_modules\/|(^|\/)launcher$/.test(path) && !resolve(path).startsWith(library);
   const hooked = hasHooks ? { ...linked, code: addRejectionHooks(linked.code, isOwn) } : linked;
   const result = forImage && hasHooks ? await minify(hooked) : hooked;
   return { ...result, sizes: sizesOf(metafile, result.code) };
