@@ -26,7 +26,7 @@ function writeRoots(name, roots) {
   writeFileSync(
     new URL(`../../src/x509/${name}-roots.generated.ts`, import.meta.url),
     `// Made by scripts/generate/roots.mjs with Node ${process.version}. The list is Mozilla's, under the MPL 2.0.\n` +
-      `import type { RootList } from "./roots.ts";\n` +
+      `import type { RootList } from "./root-index.ts";\n` +
       `export const ROOTS: RootList = ${JSON.stringify(bySubject, null, 2)};\n`,
   );
 }

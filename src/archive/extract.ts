@@ -4,7 +4,7 @@ import { quote } from "../base/text.ts";
 import { runTransfer } from "../files/transfer/engine.ts";
 import { FolderDestination } from "../files/transfer/folder.ts";
 import type { Job } from "../files/transfer/job.ts";
-import { createSelector } from "../files/transfer/masks.ts";
+import { createSelector, hasWildcard } from "../files/transfer/masks.ts";
 import { locate, type Location } from "../files/transfer/transfer.ts";
 import type { CopyOptions, FolderOptions, Item, SelectOptions, TransferResult } from "../files/transfer/types.ts";
 import type { Platform } from "../hal/platform.ts";
@@ -32,6 +32,8 @@ export interface EntrySelection extends SelectOptions {
 export interface ExtractOptions extends EntrySelection, CopyOptions, FolderOptions, ExtractLimits {
   /** Take only what is inside this folder of the archive, and leave the folder out of the names. */
   readonly root?: string;
+  /** Another name for the one file or folder that `select` names. */
+  readonly as?: string;
 }
 
 export const DEFAULT_MAX_ENTRIES = 1_000_000;
@@ -87,13 +89,26 @@ function below(folder: readonly string[], names: readonly string[]): string[] | 
 
 export class EntrySelector {
   private readonly root: string[];
+  private readonly renaming?: { readonly from: string[]; readonly to: string };
   private readonly wanted: {
     readonly text: string;
     found: boolean;
     takes(names: string[], isFolder: boolean): boolean;
   }[];
 
-  constructor({ root = "", select = [], traversal, exclude }: EntrySelection & { readonly root?: string }) {
+  constructor({
+    root = "",
+    select = [],
+    traversal,
+    exclude,
+    as,
+  }: EntrySelection & Pick<ExtractOptions, "root" | "as">) {
+    if (as !== undefined) {
+      const [only = "*", ...others] = select;
+      if (others.length > 0 || hasWildcard(only))
+        throw new LichenError("invalid-argument", "Only one entry, named in full, can be given a new name.");
+      this.renaming = { from: splitEntryName(only), to: as };
+    }
     this.root = splitEntryName(root);
     const allowed = createSelector("*", { exclude });
     this.wanted = (select.length > 0 ? select : [""]).map((text) => {
@@ -109,7 +124,14 @@ export class EntrySelector {
 
   /** A name without the root, or undefined if it is not inside that. */
   relative(name: string): string | undefined {
-    return below(this.root, splitEntryName(name))?.join("/");
+    const names = below(this.root, splitEntryName(name));
+    return names && this.renamed(names);
+  }
+
+  private renamed(names: readonly string[]): string {
+    const { renaming } = this;
+    const isMeant = renaming?.from.every((name, i) => name === names[i]);
+    return (renaming && isMeant ? [renaming.to, ...names.slice(renaming.from.length)] : names).join("/");
   }
 
   /** The path to extract an entry to, or undefined if it is not selected. */
@@ -119,7 +141,7 @@ export class EntrySelector {
     if (!names) return isFolder || this.root.length > 0 ? undefined : name;
     const takers = this.wanted.filter((wanted) => wanted.takes(names, isFolder));
     for (const taker of takers) taker.found = true;
-    return takers.length > 0 ? names.join("/") : undefined;
+    return takers.length > 0 ? this.renamed(names) : undefined;
   }
 
   /** Call it after the last entry. */

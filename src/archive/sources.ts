@@ -1,4 +1,5 @@
 // What creating any archive shares: which files, under which names.
+import { LichenError } from "../base/errors.ts";
 import { namesIn, baseName, joinPath, parentPath } from "../files/paths.ts";
 import type { FileItem } from "../files/transfer/file-item.ts";
 import type { Job } from "../files/transfer/job.ts";
@@ -16,6 +17,8 @@ export interface SourceOptions extends ScanOptions, CopyOptions {
   readonly root?: string;
   /** A folder to put everything in, inside the archive. */
   readonly prefix?: string;
+  /** Another name for the one file or folder that is the source. */
+  readonly as?: string;
 }
 
 const withSlashes = (files: FileSystem, path: string): string => path.replaceAll(files.traits.separator, "/");
@@ -35,15 +38,18 @@ export async function scanSources(
   options: SourceOptions,
   archivePath?: string,
 ): Promise<FileItem[]> {
-  const { root, prefix = "" } = options;
+  const { root, prefix = "", as } = options;
+  if (as !== undefined && [sources].flat().length !== 1)
+    throw new LichenError("invalid-argument", "Only one file or folder can be given a new name.");
   const archiveKey = archivePath === undefined ? undefined : keyOf(platform.files, archivePath);
   const items = new Map<string, FileItem>();
   for (const source of [sources].flat()) {
     const { files, path } = locate(platform, source);
-    const folder = root === undefined ? "" : baseName(files, path) === ".." ? path : parentPath(files, path);
+    const folder =
+      root === undefined || as !== undefined ? "" : baseName(files, path) === ".." ? path : parentPath(files, path);
     const names = [...namesIn(prefix), ...namesIn(withSlashes(files, folder).replace(/^[a-z]:/i, ""))];
     const real = root === undefined || root === "." || isAbsolute(files, path) ? path : joinPath(files, root, path);
-    for (const item of await scan(job, { files, path: real, prefix: names.join("/") }, options)) {
+    for (const item of await scan(job, { files, path: real, prefix: names.join("/"), as }, options)) {
       const key = keyOf(files, item.realPath);
       // Sources may overlap. Two different files that want one name are the destination's problem.
       if (key !== archiveKey || files !== platform.files) items.set(`${item.path}\0${key}`, item);

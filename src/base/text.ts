@@ -136,3 +136,10 @@ export function shortDigest(text: string): string {
 export function capitalized(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
+
+/** RFC 3986 §2.1. A percent sign without two digits stands for itself. */
+export function decodePercents(text: string): string {
+  return text.replace(/(?:%[\da-f]{2})+/gi, (run) =>
+    decodeUtf8Lossy(Uint8Array.from(run.slice(1).split("%"), (hex) => parseInt(hex, 16))),
+  );
+}

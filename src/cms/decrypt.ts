@@ -5,14 +5,14 @@ import type { BerStream } from "../asn1/ber-stream.ts";
 import type { DerReader } from "../asn1/der-reader.ts";
 import { equalBytes, NO_BYTES } from "../base/bytes.ts";
 import type { CancelSignal } from "../base/cancel.ts";
-import { LichenError } from "../base/errors.ts";
+import { isLichenError, LichenError } from "../base/errors.ts";
 import { refuseStrayOptions } from "../base/options.ts";
 import { chunksOf, type Content } from "../base/streams.ts";
 import { aes128Gcm, aes192Gcm, aes256Gcm } from "../crypto/ciphers/aead.ts";
 import type { Allowance } from "../crypto/allowance.ts";
 import { createMessageCipher } from "../crypto/ciphers/cipher.ts";
 import { createGcmOpener, tagWithoutAssociated } from "../crypto/ciphers/gcm-stream.ts";
-import { readCipher, unknownEncryption } from "../crypto/keys/password-encryption.ts";
+import { readCipher, unknownEncryption, wrongPassword } from "../crypto/keys/password-encryption.ts";
 import { parseRsaPadding } from "../crypto/exchange/rsa-encryption.ts";
 import { leafOf } from "../x509/chain.ts";
 import type { Credential } from "../x509/credential.ts";
@@ -21,6 +21,7 @@ import { type Attribute, CONTENT_TYPE, onlyValue, readAttributes, withTag } from
 import { type CertificateId, describeId, identifies } from "./certificate-id.ts";
 import { openAgreement } from "./key-agreement.ts";
 import { CONTENT_TYPES, finishMessage, openMessage, wrongType } from "./message.ts";
+import { openPasswordRecipient } from "./password-recipient.ts";
 import { readRecipients, type Recipient } from "./recipients.ts";
 
 export interface DecryptOptions {
@@ -28,6 +29,10 @@ export interface DecryptOptions {
   readonly credentials?: readonly Credential[];
   /** Asked for each recipient, if none of the credentials is one. */
   readonly findCredential?: (id: CertificateId) => Promise<Credential | undefined>;
+  /** For a message that is encrypted under one. A function is called only if no key opens the message. */
+  readonly password?: string | (() => Promise<string | undefined>);
+  /** Of a password's derivation. 2,000,000 unless given. */
+  readonly maxIterations?: number;
   /** Refuses CBC. Anyone can relabel a GCM message as CBC, so set this where all senders use GCM. */
   readonly requireAuthenticated?: boolean;
   /** 3DES, DES and RC2 need `weakEncryption`. */
@@ -39,6 +44,8 @@ export interface DecryptOptions {
 type KeySource = (least: number, most: number) => Promise<Uint8Array>;
 
 const RECIPIENTS_IN_MESSAGE = 10;
+/** Each costs a key derivation, so without this the limit on iterations would bound nothing. */
+const MAX_PASSWORDS = 8;
 
 function failed(): LichenError {
   return new LichenError("integrity-failed", "Decryption failed: the key is wrong, or the data is damaged.");
@@ -60,8 +67,7 @@ async function chooseRecipient(
   }
   const ids = recipients.map(({ id }) => id);
   const listed =
-    ids.slice(0, RECIPIENTS_IN_MESSAGE).map(describeId).join("; ") ||
-    "a password or a shared key, which is not supported";
+    ids.slice(0, RECIPIENTS_IN_MESSAGE).map(describeId).join("; ") || "a shared key, which is not supported";
   const more = ids.length > RECIPIENTS_IN_MESSAGE ? `; and ${ids.length - RECIPIENTS_IN_MESSAGE} more` : "";
   throw new LichenError("not-found", `No key for this message was found. It is for ${listed}${more}.`, {
     details: { recipients: ids },
@@ -85,6 +91,34 @@ function keySource(
     if (!contentKey) throw failed();
     return contentKey.length >= least && contentKey.length <= most ? contentKey : platform.random.bytes(most);
   };
+}
+
+async function passwordSource(
+  platform: StorePlatform,
+  recipients: readonly DerReader[],
+  options: DecryptOptions,
+): Promise<KeySource> {
+  if (recipients.length > MAX_PASSWORDS)
+    throw new LichenError("limit-exceeded", `The CMS message has more than ${MAX_PASSWORDS} passwords.`);
+  const password = typeof options.password === "function" ? await options.password() : options.password;
+  if (password === undefined) throw new LichenError("password-required", "The message has a password. Give it.");
+  for (const recipient of recipients) {
+    const key = await openPasswordRecipient(platform, recipient, { ...options, password });
+    if (key) return async (least, most) => (key.length >= least && key.length <= most ? key : Promise.reject(failed()));
+  }
+  throw wrongPassword();
+}
+
+async function findKeySource(platform: StorePlatform, ber: BerStream, options: DecryptOptions): Promise<KeySource> {
+  const passwords: DerReader[] = [];
+  const recipients = await readRecipients(ber, passwords);
+  if (recipients.length === 0 && passwords.length > 0) return passwordSource(platform, passwords, options);
+  try {
+    return keySource(platform, ...(await chooseRecipient(platform, recipients, options)), options);
+  } catch (error) {
+    if (!isLichenError(error, "not-found") || passwords.length === 0 || options.password === undefined) throw error;
+    return passwordSource(platform, passwords, options);
+  }
 }
 
 async function* decryptCbc(
@@ -157,7 +191,9 @@ export async function* decrypt(
   message: Content,
   options: DecryptOptions = {},
 ): AsyncGenerator<Uint8Array, void> {
-  refuseStrayOptions("decrypt", options, { takes: "credentials findCredential requireAuthenticated allow" });
+  refuseStrayOptions("decrypt", options, {
+    takes: "credentials findCredential password maxIterations requireAuthenticated allow",
+  });
   const opened = await openMessage(platform, message, options.signal);
   const { type, ber } = opened;
   try {
@@ -168,11 +204,7 @@ export async function* decrypt(
         "The message's encryption does not notice changes. Ask the sender for AES-GCM.",
       );
     }
-    const source = keySource(
-      platform,
-      ...(await chooseRecipient(platform, await readRecipients(ber), options)),
-      options,
-    );
+    const source = await findKeySource(platform, ber, options);
     await ber.enter(tags.SEQUENCE);
     const contentType = (await ber.field()).oid();
     const identifier = (await ber.field()).sequence();

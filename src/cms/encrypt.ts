@@ -22,10 +22,15 @@ import { storedCertificates } from "../x509/store/entries.ts";
 import { encodeCertificateId } from "./certificate-id.ts";
 import { encodeAgreement } from "./key-agreement.ts";
 import { CONTENT_TYPES, contentInfoLayers, paced } from "./message.ts";
+import { encodePasswordRecipient } from "./password-recipient.ts";
 
 export interface EncryptOptions {
   /** With RSA or EC keys. They are not validated, but their key usage and the `disallowed` store are obeyed. */
   readonly recipients: readonly Certificate[];
+  /** Whoever knows it can decrypt too. `recipients` may then be empty. */
+  readonly password?: string;
+  /** Of the password's derivation: 100,000 where the platform derives keys natively, and otherwise 2,048. */
+  readonly iterations?: number;
   /** AES-256-GCM unless given. A CBC cipher is for old readers, and does not notice changes. */
   readonly cipher?: AeadAlgorithm | CipherAlgorithm;
   /** For RSA recipients. PKCS #1 v1.5 unless given. */
@@ -119,11 +124,12 @@ export async function* encrypt(
   options: EncryptOptions,
 ): AsyncGenerator<Uint8Array, void> {
   refuseStrayOptions("encrypt", options, {
-    takes: "recipients cipher padding allow",
-    misplaced: { "": "trust roots pins revocation password" },
+    takes: "recipients password iterations cipher padding allow",
+    misplaced: { "": "trust roots pins revocation" },
   });
-  const { recipients, cipher = aes256Gcm, signal } = options;
-  if (recipients.length === 0) throw new LichenError("invalid-argument", "Give at least one recipient.");
+  const { recipients, password, iterations, cipher = aes256Gcm, signal } = options;
+  if (recipients.length === 0 && password === undefined)
+    throw new LichenError("invalid-argument", "Give at least one recipient, or a password.");
   for (const distrusted of await storedCertificates(platform, "disallowed")) {
     const banned = recipients.find((recipient) => haveSameKey(recipient, distrusted));
     if (banned) throw new LichenError("untrusted-peer", `The key of ${nameOf(banned)} is in the disallowed store.`);
@@ -136,7 +142,12 @@ export async function* encrypt(
     infos.push(await encodeRecipient(platform, recipient, encryption.key, options));
   }
 
-  const version = !encryption.tag && infos.some((info) => info[0] !== tags.SEQUENCE) ? 2 : 0;
+  if (password !== undefined)
+    infos.push(await encodePasswordRecipient(platform, encryption.key, { password, iterations, signal }));
+
+  // §6.1.
+  const plainVersion = password !== undefined ? 3 : infos.some((info) => info[0] !== tags.SEQUENCE) ? 2 : 0;
+  const version = encryption.tag ? 0 : plainVersion;
   const layers: Layer[] = [
     ...contentInfoLayers(encryption.tag ? "auth-enveloped" : "enveloped"),
     {

@@ -9,6 +9,7 @@ import type { Platform } from "../hal/platform.ts";
 import { type CertificateId, readCertificateId } from "./certificate-id.ts";
 import { type Agreement, readAgreement } from "./key-agreement.ts";
 import { type MessageType, openMessage } from "./message.ts";
+import { PASSWORD_RECIPIENT } from "./password-recipient.ts";
 
 export type Recipient = { readonly id: CertificateId; readonly encryptedKey: Uint8Array } & (
   { readonly padding: Uint8Array } | { readonly agreement: Agreement }
@@ -29,7 +30,7 @@ function readAgreed(fields: DerReader): Recipient[] {
   });
 }
 
-/** One that goes by a shared key or a password has no certificate, and is passed over. */
+/** One that goes by a shared key is passed over. */
 function readRecipientInfo(reader: DerReader): Recipient[] {
   const isTransport = reader.peekTag() === tags.SEQUENCE;
   const fields = reader.optional(isTransport ? tags.SEQUENCE : tags.constructed(1));
@@ -44,14 +45,17 @@ function readRecipientInfo(reader: DerReader): Recipient[] {
   }
 }
 
-/** Reads either kind of envelope as far as its encrypted content. */
-export async function readRecipients(ber: BerStream): Promise<Recipient[]> {
+/** Reads either kind of envelope as far as its encrypted content. Those who go by a password are added to `passwords`. */
+export async function readRecipients(ber: BerStream, passwords: DerReader[]): Promise<Recipient[]> {
   await ber.enter(tags.SEQUENCE);
   await ber.element(tags.INTEGER);
   await ber.optional(tags.constructed(0));
   let count = 0;
   const lists = await ber.list(tags.SET, MAX_RECIPIENTS, "recipients", async () => {
-    const recipients = readRecipientInfo(await ber.field());
+    const field = await ber.field();
+    const password = field.optional(PASSWORD_RECIPIENT);
+    if (password) passwords.push(password);
+    const recipients = password ? [] : readRecipientInfo(field);
     if ((count += recipients.length) <= MAX_RECIPIENTS) return recipients;
     throw new LichenError("limit-exceeded", `The CMS message has more than ${MAX_RECIPIENTS} recipients.`);
   });
@@ -62,14 +66,21 @@ export interface MessageInfo {
   readonly type: MessageType;
   /** Empty unless it is enveloped. */
   readonly recipients: readonly CertificateId[];
+  /** Present if a password opens it. */
+  readonly takesPassword?: true;
 }
 
 /** Says what a message is and whom it is for, from its start alone. Nothing is checked. */
 export async function inspect(platform: Pick<Platform, "clock">, message: Content): Promise<MessageInfo> {
   const opened = await openMessage(platform, message);
   try {
-    const recipients = opened.type.endsWith("enveloped") ? await readRecipients(opened.ber) : [];
-    return { type: opened.type, recipients: recipients.map(({ id }) => id) };
+    const passwords: DerReader[] = [];
+    const recipients = opened.type.endsWith("enveloped") ? await readRecipients(opened.ber, passwords) : [];
+    return {
+      type: opened.type,
+      recipients: recipients.map(({ id }) => id),
+      ...(passwords.length > 0 && { takesPassword: true }),
+    };
   } finally {
     await opened.close();
   }

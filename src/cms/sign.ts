@@ -53,6 +53,8 @@ interface Plan {
 function planFor(signer: Signer, options: SignOptions): Plan {
   leafOf(signer);
   const { key, hash = options.hash, pss = options.pss } = signer;
+  // RFC 8419 §3.1 pairs it with SHAKE256.
+  if (key.publicKey.type === "ed448") throw new LichenError("unsupported", "CMS cannot be signed with an Ed448 key.");
   checkKeyStrength(key.publicKey, options.allow);
   const algorithm = signatureAlgorithmFor(key.publicKey, { hash, pss });
   // RFC 8419 §3.1: Ed25519 goes with SHA-512.

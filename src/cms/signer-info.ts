@@ -9,7 +9,7 @@ import { type Allowances, allowedHash, hashNameOf } from "../crypto/allowance.ts
 import type { CryptoPlatform, HashAlgorithm } from "../crypto/hashes/hashes.ts";
 import * as oids from "../crypto/oids.ts";
 import type { PublicKey } from "../crypto/keys/public-key.ts";
-import type { SignatureScheme } from "../crypto/signatures/signature-algorithm.ts";
+import { isEdwards, type SignatureScheme } from "../crypto/signatures/signature-algorithm.ts";
 import {
   parseSignatureAlgorithm,
   type SignatureAlgorithm,
@@ -122,7 +122,7 @@ function bareContent({ type, digests }: SignedContent, algorithm: SignatureAlgor
   const message = digests.whole();
   // Anyone can strip a signature's attributes and pass them off as its content, which the signer never meant.
   if (message && isAttributeSet(message)) throw broken("its content is the attributes of another signature");
-  if (algorithm.scheme !== "ed25519") return { digest };
+  if (!isEdwards(algorithm.scheme)) return { digest };
   if (message) return { message };
   throw new LichenError("unsupported", `Ed25519 without signed attributes can cover at most ${MAX_WHOLE_BYTES} bytes.`);
 }

@@ -28,6 +28,14 @@ export function inflate64From(input: RewindableSource): ByteChunks {
   return drive(new Inflater(true), input);
 }
 
+/** Decompresses raw Deflate64 (APPNOTE §5.6). */
+export function inflate64(content: Content): ByteChunks {
+  return decoding(content, "The compressed data", async function* (input) {
+    yield* inflate64From(input);
+    await expectOnlyPadding(input);
+  });
+}
+
 /** Decompresses raw DEFLATE (RFC 1951). */
 export function inflate(platform: CompressionPlatform, content: Content): ByteChunks {
   return decoding(content, "The compressed data", async function* (input) {

@@ -66,16 +66,19 @@ export {
   type DsaParameters,
   type DsaPublicKey,
   type EcPublicKey,
+  type Ed448PublicKey,
   type EncodedKey,
   type PublicKey,
   type RsaPublicKey,
   type UnknownPublicKey,
 } from "./keys/public-key.ts";
 export type { Curve, CurveName } from "./math/curves.ts";
+export { ed448 } from "./signatures/ed448.ts";
 export type { SignatureScheme } from "./signatures/signature-algorithm.ts";
 export { type OaepPadding, rsaEncrypt, type RsaEncryptOptions, type RsaPadding } from "./exchange/rsa-encryption.ts";
 export {
   type DsaAllowance,
+  type Ed448Allowance,
   type SignatureAlgorithm,
   type Signed,
   type VerifyOptions,

@@ -6,3 +6,4 @@ export const DSA = "1.2.840.10040.4.1";
 export const EC = "1.2.840.10045.2.1";
 export const X25519 = "1.3.101.110";
 export const ED25519 = "1.3.101.112";
+export const ED448 = "1.3.101.113";

@@ -1,5 +1,6 @@
 export { createMemoryFileSystem } from "./memory.ts";
 export { createFolders, readFile, removeTree, streamFile, writeFile, type WriteOptions } from "./operations.ts";
+export { type FileSink, openFileSink } from "./sink.ts";
 export { joinPath, type PathTraits } from "./paths.ts";
 export { type FileLock, type LockPlatform, withFileLock } from "./lock.ts";
 export { changeFile, type ChangeOptions, recoverReplaced, replaceFile } from "./replace.ts";
@@ -11,6 +12,7 @@ export type {
   CopyOptions,
   ExistingRule,
   FolderOptions,
+  ItemProblem,
   JobOptions,
   ProblemKind,
   Reaction,

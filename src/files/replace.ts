@@ -36,7 +36,9 @@ export async function moveIntoPlace(files: FileSystem, finished: string, path: s
 export async function recoverReplaced(files: FileSystem, path: string): Promise<void> {
   if (files.traits.renameReplaces || (await files.stat(path))) return;
   try {
-    await files.rename(path + PENDING_SUFFIX, path);
+    // Servers refuse to rename what is not there in many ways, so it is looked for first.
+    if (await files.stat(path + PENDING_SUFFIX, { followLinks: false }))
+      await files.rename(path + PENDING_SUFFIX, path);
   } catch (error) {
     if (!isLichenError(error, "not-found", "already-exists", "invalid-path")) throw error;
   }

@@ -82,7 +82,7 @@ const MAX_INTERIM_RESPONSES = 16;
 /** RFC 9110 §7.8: a server may switch only to a protocol that was asked for. */
 async function readFinalHead({ reader }: HttpConnection, upgrade = ""): Promise<ResponseHead> {
   for (let count = 0; count <= MAX_INTERIM_RESPONSES; count++) {
-    const head = await readResponseHead(reader);
+    const head = await readResponseHead(reader, true);
     if (head.status >= 200) return head;
     if (head.status !== SWITCHING_PROTOCOLS) continue;
     if (upgrade && itemsOf(head.fields, "upgrade").join() === upgrade.toLowerCase()) return head;

@@ -10,6 +10,8 @@ export interface Head {
   readonly version: "1.0" | "1.1";
   /** In the order and the letter case in which they were sent. */
   readonly fields: readonly Field[];
+  /** A line was mended or dropped, so the sender is not relied on for a second message. */
+  readonly wasMended?: boolean;
 }
 
 export interface RequestHead extends Head {
@@ -54,9 +56,9 @@ export function itemsOf(fields: readonly Field[], name: string): string[] {
 }
 
 /** Whether the sender lets another message follow on the connection (RFC 9112 §9.3). */
-export function keepsAlive({ version, fields }: Head): boolean {
+export function keepsAlive({ version, fields, wasMended }: Head): boolean {
   const options = itemsOf(fields, "connection");
-  return !options.includes("close") && (version === "1.1" || options.includes("keep-alive"));
+  return !wasMended && !options.includes("close") && (version === "1.1" || options.includes("keep-alive"));
 }
 
 /** Returns what reads the next line, with one size limit for all of them. */
@@ -71,16 +73,23 @@ function linesOf(reader: StreamReader): () => Promise<string> {
   };
 }
 
-async function readFields(nextLine: () => Promise<string>, unfold?: boolean): Promise<Field[]> {
+/** With `onMended`, it takes the slips of old devices, unless one could hide where the body ends. */
+async function readFields(nextLine: () => Promise<string>, unfold?: boolean, onMended?: () => void): Promise<Field[]> {
   const fields: Field[] = [];
   for (let line = await nextLine(); line; line = await nextLine()) {
     // RFC 9112 §5.2: a client joins folded lines, and a server may refuse them.
     const folded = unfold && /^[ \t]/.test(line) && fields.pop();
     if (folded) line = `${folded.join(":")} ${trimBlanks(line)}`;
-    const name = line.slice(0, Math.max(line.indexOf(":"), 0));
+    let name = line.slice(0, Math.max(line.indexOf(":"), 0));
+    const value = trimBlanks(line.slice(name.length + 1));
+    if (onMended && !TOKEN.test(name) && !NOT_TEXT.test(line)) {
+      onMended();
+      name = trimBlanks(name);
+      if (!TOKEN.test(name) && !/content.?length|transfer.?encoding/i.test(line)) continue;
+    }
     // The line may hold a secret, so it is not shown.
     if (!TOKEN.test(name) || NOT_TEXT.test(line)) throw violation(`header ${fields.length + 1} is malformed`);
-    if (fields.push([name, trimBlanks(line.slice(name.length + 1))]) > MAX_FIELDS) {
+    if (fields.push([name, value]) > MAX_FIELDS) {
       throw new LichenError("limit-exceeded", `The HTTP message has more than ${MAX_FIELDS} headers.`);
     }
   }
@@ -127,15 +136,18 @@ export async function readRequestHead(reader: StreamReader): Promise<RequestHead
   return { method, target, version, fields };
 }
 
-/** One head, which may be an interim (1xx) one. */
-export async function readResponseHead(reader: StreamReader): Promise<ResponseHead> {
+/** One head, which may be an interim (1xx) one. Only its last reader may be tolerant, and never one that passes it on. */
+export async function readResponseHead(reader: StreamReader, isTolerant = false): Promise<ResponseHead> {
   const nextLine = linesOf(reader);
   const line = await readStartLine(nextLine, STATUS_LINE);
+  const notes: { wasMended?: true } = {};
+  const fields = await readFields(nextLine, true, isTolerant ? () => (notes.wasMended = true) : undefined);
   return {
     version: line[7] === "0" ? "1.0" : "1.1",
     status: Number(line.slice(9, 12)),
     reason: line.slice(13),
-    fields: await readFields(nextLine, true),
+    fields,
+    ...notes,
   };
 }
 

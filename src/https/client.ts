@@ -18,7 +18,10 @@ export interface HttpsClientOptions extends Pick<HttpClientOptions, "proxy" | "m
   readonly gzip?: boolean;
 }
 
-export type HttpsTlsOptions = Omit<TlsClientOptions, "host" | "signal" | "alpn">;
+export type HttpsTlsOptions = Omit<TlsClientOptions, "host" | "signal" | "alpn"> & {
+  /** The name that the certificate must be for, and the one to ask for, in place of the URL's host. */
+  readonly certificateName?: string;
+};
 
 /** A streaming client for https and http URLs. Close it when done, since it keeps connections for reuse. */
 export function createHttpsClient(
@@ -32,11 +35,11 @@ export function createHttpsClient(
     ...options,
     decoders: gzip ? { gzip: (encoded) => gunzip(platform, encoded) } : {},
     async secure(transport, host, { signal, timeoutMs, onProgress }) {
-      const chosen = typeof tls === "function" ? tls(host) : tls;
+      const { certificateName = host, ...chosen } = typeof tls === "function" ? tls(host) : tls;
       const connection = await connectTls(platform, transport, {
         sessions,
         timeoutMs,
-        ...forHost(chosen, host),
+        ...forHost(chosen, certificateName),
         trust: { ...withProxy(chosen, options.proxy).trust, onDownload: onProgress },
         signal,
         alpn: ["http/1.1"],

@@ -1,6 +1,7 @@
 export type { Mailbox, Mailboxes } from "./mime/addresses.ts";
 export type { CharsetDecoder, MessageProblem } from "./mime/charsets.ts";
 export { composeMessage, type ComposePlatform, type Draft, type DraftAttachment } from "./mime/compose.ts";
+export { editMessage, type MessageChanges } from "./mime/edit.ts";
 export type { Envelope, Header, MessageHead, Priority } from "./mime/envelope.ts";
 export type { Rereadable } from "./mime/input.ts";
 export {

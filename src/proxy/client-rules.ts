@@ -5,7 +5,7 @@ import { matchesMask } from "../files/transfer/masks.ts";
 import type { TlsPeer } from "../tls/options.ts";
 import type { Certificate } from "../x509/certificate.ts";
 import { ATTRIBUTE_NAMES, type Name } from "../x509/name.ts";
-import { asThumbprint, sha1Thumbprint } from "../x509/store/find.ts";
+import { asThumbprint } from "../x509/store/find.ts";
 
 interface Rule {
   readonly accepts: boolean;
@@ -35,14 +35,14 @@ function parseRule(line: string): Rule | undefined {
   if (!verb) return undefined;
   const accepts = verb.toLowerCase() === "accept";
   if (target === "*") return { accepts, matches: () => true };
-  const hash = asThumbprint(target);
+  const [, field, text = ""] = /^(subject|issuer)\s+(.+)$/i.exec(target) ?? [];
+  const hash = !field && asThumbprint(target);
   if (hash)
     return {
       accepts,
       isPin: true,
-      matches: (leaf) => hash === (hash.length === 40 ? sha1Thumbprint(leaf) : leaf.sha256),
+      matches: (leaf) => hash === (hash.length === 40 ? leaf.sha1 : leaf.sha256),
     };
-  const [, field, text = ""] = /^(subject|issuer)\s+(.+)$/i.exec(target) ?? [];
   const matches = field ? nameMatcher(text) : undefined;
   return (
     matches && { accepts, matches: (leaf) => matches(field!.toLowerCase() === "subject" ? leaf.subject : leaf.issuer) }

@@ -14,6 +14,8 @@ export interface AccessRecord {
   readonly bytesFromClient: number;
   readonly bytesToClient: number;
   readonly durationMs: number;
+  /** In an HTTP tunnel: the final statuses that the client got, each once, in the order in which they first came. */
+  readonly httpStatuses?: readonly number[];
   /** Why it did not end in order. */
   readonly error?: string;
 }

@@ -61,9 +61,11 @@ export class HttpRelay {
   private readonly server: Side;
   private readonly pending: Pending[] = [];
   private readonly firstRequest = defer<void>();
+  private readonly onStatus: (status: number) => void;
   private hasServerEnded = false;
 
-  constructor(client: Side, server: Side) {
+  constructor(client: Side, server: Side, onStatus: (status: number) => void) {
+    this.onStatus = onStatus;
     this.client = client;
     this.server = server;
   }
@@ -96,6 +98,7 @@ export class HttpRelay {
       for (let next; (next = await this.nextResponse());) {
         const { head, framing } = next;
         const isSwitching = head.status === SWITCHING_PROTOCOLS;
+        if (head.status >= 200 || isSwitching) this.onStatus(head.status);
         await client.write(writeResponseHead(head));
         await forwardBody(server, client, framing, (trailers) => trailers);
         if (head.status >= 200 || isSwitching) pending.shift()?.answered.resolve(isSwitching);
@@ -131,6 +134,7 @@ export class HttpRelay {
   }
 
   private async refuse(status: number): Promise<void> {
+    this.onStatus(status);
     await this.client.write(errorResponse(status));
     await this.client.end();
   }

@@ -52,6 +52,7 @@ export class Session {
   private tunnel?: Tunnel;
   private client?: Side;
   private server?: Side;
+  private readonly statuses = new Set<number>();
   private heldPort?: string;
   /** Why the proxy itself ended the connection. */
   private verdict?: LichenError | "finished";
@@ -84,6 +85,7 @@ export class Session {
       bytesFromClient: this.client?.bytesRead ?? 0,
       bytesToClient: this.client?.bytesWritten ?? 0,
       durationMs: Math.round(platform.clock.monotonic() - started),
+      ...(this.statuses.size > 0 && { httpStatuses: [...this.statuses] }),
       error,
     });
   }
@@ -170,8 +172,10 @@ export class Session {
   /** Tells the client in its own protocol, and reads on for a moment so that closing does not destroy the answer. */
   private async apologize({ in: inward, out }: Tunnel, client: Side): Promise<void> {
     const protocols = [inward.protocol, out.protocol];
-    if (protocols.some(isHttp)) await client.write(errorResponse(502));
-    else if (protocols.includes("SMTPE")) await sendReply(client, { code: "421", lines: ["Service not available"] });
+    if (protocols.some(isHttp)) {
+      this.statuses.add(502);
+      await client.write(errorResponse(502));
+    } else if (protocols.includes("SMTPE")) await sendReply(client, { code: "421", lines: ["Service not available"] });
     else return;
     await client.end();
     await withDeadline(this.around.platform.clock, { timeoutMs: LINGER_MS }, "closing", () => discardRest(client));
@@ -202,7 +206,7 @@ export class Session {
     let [upward, downward] = [() => copy(client, server), () => copy(server, client)];
     if (inward.protocol === "SMTPE") downward = () => relayReplies(server, client);
     if (isHttp(inward.protocol) || isHttp(out.protocol)) {
-      const relay = new HttpRelay(client, server);
+      const relay = new HttpRelay(client, server, (status) => this.statuses.add(status));
       const service =
         "host" in out.at && !client.tls && server.tls
           ? formatAddress({ ...out.at, host: out.tls?.host ?? out.at.host })

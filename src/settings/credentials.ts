@@ -13,6 +13,7 @@ import { readCredential as parseCredential } from "../x509/read-credential.ts";
 import { readCertificates } from "../x509/read.ts";
 import { STORE_NAMES, type StoreName } from "../x509/store/entries.ts";
 import { bestEntriesCalled, credentialFromStore } from "../x509/store/find.ts";
+import { ed448 } from "./ed448.ts";
 import { type Flags, type FlagValues, usageError } from "./flags.ts";
 import { givenPassword, inputError, PASSWORD_FLAGS, printMessage, readInput, requirePassword } from "./io.ts";
 
@@ -24,19 +25,21 @@ export const CREDENTIAL_FLAGS = {
   ...PASSWORD_FLAGS,
 } as const satisfies Flags;
 
-/** Undefined for a file's path. */
+const STORE_REFERENCE = /^cert:[/\\](?:(?:(?:current)?user|(?:local)?machine)[/\\])?(\w+)(?:[/\\](.*))?$/is;
+
+/** Undefined for a file's path. A device has one set of stores, so Windows' locations all mean it. The name may be "". */
 export function parseStoreReference(text: string): { store: StoreName; name: string } | undefined {
   if (!/^cert:/i.test(text)) return undefined;
-  const [, word, name] = /^cert:[/\\](\w+)[/\\](.+)$/is.exec(text) ?? [];
+  const [, word, name = ""] = STORE_REFERENCE.exec(text) ?? [];
   const store = STORE_NAMES.find((known) => known === word?.toLowerCase());
-  if (store && name) return { store, name };
+  if (store) return { store, name };
   throw usageError(`A store reference looks like cert:/my/NAME. The stores are ${STORE_NAMES.join(", ")}.`);
 }
 
 /** Opening an old file weakens nothing that was not weak already, so the commands need no flag for it. */
 export async function keyOptionsFor(platform: Platform, path: string, flags: PasswordFlags): Promise<ReadKeyOptions> {
   const password = (await givenPassword(platform, flags)) ?? (() => requirePassword(platform, flags, `"${path}"`));
-  return { password, allow: [weakEncryption] };
+  return { password, allow: [weakEncryption, ed448] };
 }
 
 /** A key file, or the first key of a PFX. */

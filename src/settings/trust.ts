@@ -1,6 +1,7 @@
 // The flags that mean the same in every command that validates a certificate.
 import { readPem, readUnarmored } from "../asn1/pem.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
+import { parseFingerprint } from "../base/fingerprint.ts";
 import { requireMemory } from "../base/memory.ts";
 import { collect } from "../base/streams.ts";
 import { parseIsoTime } from "../base/time.ts";
@@ -23,6 +24,7 @@ import {
 import { readCertificates } from "../x509/read.ts";
 import { readCrls } from "../x509/revocation/crl-stream.ts";
 import { parseOcspResponse } from "../x509/revocation/ocsp-messages.ts";
+import { ed448 } from "./ed448.ts";
 import { type Flags, type FlagValues, parseChoice, parseChoices, parseInteger } from "./flags.ts";
 import { inputError, printMessage, readInput, streamInput } from "./io.ts";
 
@@ -39,6 +41,7 @@ export const TRUST_FLAGS = {
   at: { value: "TIME", help: "Validate as of this time, such as 2030-01-31T12:00:00Z." },
   revocation: { value: "MODE", help: "require, published (the default), prefer or skip." },
   strict: { help: "Also refuse certificates that break RFC 5280's rules for issuers." },
+  "match-common-name": { help: "For old equipment: let the common name count, if no other names a host." },
   offline: { help: "Use only what is given or cached." },
   allow: { value: "LIST", repeat: true, help: "Accept weak algorithms: sha1, md5, dsa, rsa1024." },
   ignore: { value: "LIST", repeat: true, help: `Dangerous. Make warnings of: ${WAIVERS.join(", ")}.` },
@@ -104,17 +107,21 @@ function readOcspFile(bytes: Uint8Array): Uint8Array {
   return response;
 }
 
+/** Whether a pin is a hash, and not a file's name. Bare base64 needs its "=", without which it could be a path. */
+export function isHash(text: string): boolean {
+  return (parseFingerprint(text)?.length ?? 0) >= 32 && !/^(?!sha256\/)[\w+/]{43}$/i.test(text);
+}
+
 async function readPins(platform: Input, texts: readonly string[]): Promise<Pin[]> {
-  const isHash = (text: string): boolean => /^([0-9a-f]{2}:?){32}$/i.test(text);
   const hashes = texts.filter(isHash).flatMap((hash) => [{ certificateSha256: hash }, { keySha256: hash }]);
   const paths = texts.filter((text) => !isHash(text));
   return [...hashes, ...(await readCertificateFiles(platform, paths))];
 }
 
+/** Ed448 is not weak, so the commands always have it. */
 export function parseAllowances(texts: readonly string[]): Allowance[] {
-  return parseChoices("allow", texts, Object.keys(ALLOWANCES) as (keyof typeof ALLOWANCES)[]).map(
-    (name) => ALLOWANCES[name],
-  );
+  const names = parseChoices("allow", texts, Object.keys(ALLOWANCES) as (keyof typeof ALLOWANCES)[]);
+  return [...names.map((name) => ALLOWANCES[name]), ed448];
 }
 
 export async function readTrustOptions(platform: Input, flags: FlagValues<typeof TRUST_FLAGS>): Promise<TrustOptions> {
@@ -123,6 +130,7 @@ export async function readTrustOptions(platform: Input, flags: FlagValues<typeof
     at: flags.at === undefined ? undefined : new Date(parseIsoTime(flags.at)),
     revocation: parseChoice("revocation", flags.revocation, REVOCATION_MODES),
     strict: flags.strict,
+    matchCommonName: flags["match-common-name"],
     offline: flags.offline,
     allow: parseAllowances(flags.allow),
     dangerouslyIgnore: parseChoices("ignore", flags.ignore, WAIVERS),

@@ -4,8 +4,9 @@ import type { LoginOptions, Session } from "./api.ts";
 import { until } from "./conditions.ts";
 import { likelyPrompt, parsePrompt, type Prompt } from "./prompts.ts";
 
-const USER_PROMPT = /(?<!last |failed )\b(?:login(?: as)?|user(?: ?name)?) ?:/i;
-const PASSWORD_PROMPT = /\bpass(?:word|code)\b.*:/i;
+const USER_PROMPT =
+  /(?:(?<!last |failed )\b(?:log[io]n|user|account|benutzer)(?:[ _-]?(?:as|name|id))?|(?:^ *|\benter (?:your )?)name)(?: ?[([].*[)\]])? ?:/i;
+const PASSWORD_PROMPT = /\b(?:pass(?:word|wd|code|wort)|kennwort)\b.*:/i;
 
 /** Whether the console is waiting at `line` for a command, a name or a password. */
 export function isAsking(line: string, prompt: Prompt = likelyPrompt()): boolean {

@@ -19,6 +19,9 @@ export const MAX_PROMPT_LENGTH = 512;
 const AT_END = " *(?![^])";
 const LAST_SIGN = "[$#>%\\]❯»]";
 
+/** A line of a banner: text between two "#", or a rule. Python's ">>>" is not one. */
+const BANNER_LINE = `(?: *#.+#|.*###|.*[$%>]{4})${AT_END}`;
+
 /** Where the kernel messages start that end `text`, if they broke into a line, which may have been the prompt. */
 export function interruptionIn(text: string): number {
   const lines = text.split("\n");
@@ -68,7 +71,10 @@ export function parsePrompt(spec: PromptSpec): Prompt {
 
 /** Any line that ends as prompts usually do. */
 export function likelyPrompt(): Prompt {
-  return { ...parsePrompt(new RegExp(`^.*${LAST_SIGN}`)), description: "any line that ends with $, #, >, % or ]" };
+  return {
+    ...parsePrompt(new RegExp(`^(?!${BANNER_LINE}).*${LAST_SIGN}`)),
+    description: "any line that ends with $, #, >, % or ]",
+  };
 }
 
 /**

@@ -2,6 +2,7 @@ import * as tags from "../asn1/tags.ts";
 import { DerReader, readSequence } from "../asn1/der-reader.ts";
 import { equalBytes, toHex } from "../base/bytes.ts";
 import { isLichenError } from "../base/errors.ts";
+import { sha1 } from "../crypto/legacy/hashes.ts";
 import { samePublicKey } from "../crypto/signatures/encoding.ts";
 import { digest, sha256 } from "../crypto/hashes/hashes.ts";
 import { parsePublicKey, type PublicKey } from "../crypto/keys/public-key.ts";
@@ -15,6 +16,7 @@ import {
 import { EMAIL_ATTRIBUTE, Name } from "./name.ts";
 import { type Profile, readProfile } from "./profile.ts";
 import { readSignature, type Signature } from "./signed.ts";
+import type { TrustSettings } from "./trust-settings.ts";
 
 /** What Mozilla trusts a root for: true, or only for leaves that begin by this time. */
 export interface RootTrust {
@@ -43,6 +45,8 @@ export class Certificate {
   readonly signed: Signature & { readonly message: Uint8Array };
   /** @internal Only a built-in root has it. */
   declare readonly rootTrust?: RootTrust;
+  /** @internal Only one from a TRUSTED CERTIFICATE block has them. */
+  declare readonly trustSettings?: TrustSettings;
   /** @internal The DER of the two times. */
   readonly validity: Uint8Array;
   /** @internal */
@@ -86,6 +90,16 @@ export class Certificate {
   /** Of the whole certificate, in lower-case hex. */
   get sha256(): string {
     return toHex(digest({}, sha256, this.der));
+  }
+
+  /** The thumbprint that Windows shows, in lower-case hex. To pin a certificate, use `sha256`. */
+  get sha1(): string {
+    return toHex(digest({}, sha1, this.der));
+  }
+
+  /** The subject's last, which is its most specific. */
+  get commonName(): string | undefined {
+    return this.subject.attributes.filter(({ oid }) => oid === "2.5.4.3").pop()?.value;
   }
 
   /** Throws `unsupported` for a kind of key that Lichen does not know. */

@@ -4,6 +4,7 @@ import { normalizeMailbox, toAsciiHost } from "../base/idna.ts";
 import { parseIp } from "../base/ip.ts";
 import { isAscii } from "../base/text.ts";
 import type { Certificate } from "./certificate.ts";
+import type { GeneralName } from "./general-name.ts";
 
 /**
  * RFC 9525 §6.3: a wildcard is the whole first label, and stands for exactly one. It also needs two labels after it.
@@ -17,11 +18,18 @@ function matchesHostPattern(pattern: string, host: string): boolean {
   return /^\*\.[^.]+\./.test(name) ? name.slice(1) === host.replace(/^[^.]+/, "") : name === host;
 }
 
-/** By alternative names alone: the common name does not count (RFC 9525 §2), and no DNS name matches an IP address. */
-export function matchesHost(certificate: Certificate, host: string): boolean {
+/** RFC 6125 §6.4.4: the common name may stand in only where no alternative name is of a host. */
+export function commonNameAsHost({ commonName, profile }: Certificate): GeneralName[] {
+  if (!commonName || profile.altNames.some(({ type }) => type === "dns" || type === "ip")) return [];
+  const address = parseIp(commonName);
+  return [address ? { type: "ip", value: address } : { type: "dns", value: commonName }];
+}
+
+/** By alternative names unless given: the common name does not count (RFC 9525 §2), and no DNS name matches an IP address. */
+export function matchesHost(certificate: Certificate, host: string, names = certificate.profile.altNames): boolean {
   const name = toAsciiHost(host);
   const address = parseIp(name);
-  return certificate.profile.altNames.some(({ type, value }) =>
+  return names.some(({ type, value }) =>
     address ? type === "ip" && equalBytes(value, address) : type === "dns" && matchesHostPattern(value, name),
   );
 }

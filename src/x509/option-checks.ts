@@ -7,7 +7,7 @@ import { quote } from "../base/text.ts";
 import { PURPOSES, REVOCATION_MODES, type TrustOptions, type ValidateOptions, WAIVERS } from "./options.ts";
 
 export const TRUST_OPTIONS =
-  "roots intermediates distrusted pins at clockFloor allow maxDepth strict policies requireExplicitPolicy " +
+  "roots intermediates distrusted pins at clockFloor allow maxDepth strict matchCommonName policies requireExplicitPolicy " +
   "inhibitPolicyMapping inhibitAnyPolicy revocation crls ocspResponses ocspNonce offline fetchIssuers dangerouslyIgnore";
 
 /** What the leaf is wanted for. */

@@ -31,7 +31,7 @@ export const WAIVERS = [
 ] as const;
 export type Waiver = (typeof WAIVERS)[number];
 
-/** One exact certificate, or the SHA-256 in hex of one, or of a SubjectPublicKeyInfo. */
+/** One exact certificate, or the SHA-256 of one, or of a SubjectPublicKeyInfo, as any common tool prints it. */
 export type Pin = Certificate | { readonly certificateSha256: string } | { readonly keySha256: string };
 
 /** One or more CRLs in DER or PEM. For a large one, give a function that streams it: it may be called several times. */
@@ -67,6 +67,8 @@ export interface TrustOptions {
   readonly allow?: readonly Allowance[];
   /** Also refuse a certificate that breaks a rule which RFC 5280 §4 puts on its issuer. Old private CAs often do. */
   readonly strict?: boolean;
+  /** For old equipment: if a certificate has no alternative name of a host, its common name counts as one. */
+  readonly matchCommonName?: boolean;
   /** The most intermediates that are not self-issued. The default is 10. */
   readonly maxDepth?: number;
 

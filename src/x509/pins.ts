@@ -1,5 +1,7 @@
 import { toHex } from "../base/bytes.ts";
 import { LichenError } from "../base/errors.ts";
+import { parseFingerprint } from "../base/fingerprint.ts";
+import { allowedHash } from "../crypto/allowance.ts";
 import { digest, sha256 } from "../crypto/hashes/hashes.ts";
 import { Certificate } from "./certificate.ts";
 import type { Pin } from "./options.ts";
@@ -8,11 +10,12 @@ import type { ValidationResult } from "./result.ts";
 import { SKIPPED } from "./revocation/path-status.ts";
 import type { Run } from "./run.ts";
 
-/** Takes a hash as tools print it: in either case, and with colons or spaces. */
-function normalizeHash(text: string): string {
-  const hex = text.replace(/[\s:]/g, "").toLowerCase();
-  if (/^[0-9a-f]{64}$/.test(hex)) return hex;
-  throw new LichenError("invalid-argument", "A pin's hash must be SHA-256: 64 hexadecimal digits.");
+/** SHA-1 is what Windows and old equipment show. Like any use of it, it must be allowed. */
+function isHashOf({ platform, options }: Run, text: string, bytes: Uint8Array): boolean {
+  const hex = parseFingerprint(text);
+  if (hex?.length !== 64 && hex?.length !== 40)
+    throw new LichenError("invalid-argument", "A pin's hash must be SHA-256: 64 hexadecimal digits, or base64.");
+  return hex === toHex(digest(platform, hex.length === 40 ? allowedHash("sha1", options.allow) : sha256, bytes));
 }
 
 /** A pin takes the place of the whole path. Only a weak or distrusted key still counts against the leaf. */
@@ -21,8 +24,8 @@ export function checkPins(run: Run, leaf: Certificate, pins: readonly Pin[]): Va
   const matches = pins.map((pin) => {
     if (pin instanceof Certificate) return pin.equals(leaf);
     return "keySha256" in pin
-      ? normalizeHash(pin.keySha256) === keyHash
-      : normalizeHash(pin.certificateSha256) === leaf.sha256;
+      ? isHashOf(run, pin.keySha256, leaf.publicKeyInfo)
+      : isHashOf(run, pin.certificateSha256, leaf.der);
   });
   const problems = matches.includes(true)
     ? [...checkKey(run, [leaf]), ...checkDistrust(run, leaf)]

@@ -6,9 +6,10 @@ import * as tags from "../asn1/tags.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
 import { Certificate } from "./certificate.ts";
 import { identifyFile } from "./identify.ts";
+import { parseTrustSettings, TRUSTED_LABEL } from "./trust-settings.ts";
 
 const SIGNED_DATA = "1.2.840.113549.1.7.2";
-const CERTIFICATE_LABELS = /^((X\.?509 )?CERTIFICATE|PKCS ?#?7( SIGNED DATA)?|CMS)$/;
+const CERTIFICATE_LABELS = /^((X\.?509 |TRUSTED )?CERTIFICATE|PKCS ?#?7( SIGNED DATA)?|CMS)$/;
 /** Past this the input is refused, since each error is kept. */
 const MAX_UNUSABLE = 256;
 
@@ -36,6 +37,15 @@ function unpack(bytes: Uint8Array): Uint8Array[] {
   return [next(), ...reader.repeat(next, tags.SEQUENCE)];
 }
 
+/** With settings that cannot be read, the certificate is left out: they may have limited it. */
+function parseTrusted(bytes: Uint8Array): Certificate {
+  const reader = new DerReader(bytes, "certificate");
+  const certificate = new Certificate(reader.element(tags.SEQUENCE));
+  return reader.peekTag() < 0
+    ? certificate
+    : Object.assign(certificate, { trustSettings: parseTrustSettings(reader.rest()) });
+}
+
 /**
  * Reads PEM, DER, bare base64 or PKCS#7, in any text encoding and with any text around the blocks. An entry that cannot
  * be read is left out. If none is left, it throws `malformed`, and says what the input seems to be.
@@ -53,10 +63,13 @@ export function readCertificates(input: Uint8Array | string, options: ReadCertif
 
   const blocks = readPem(input).filter(({ label }) => CERTIFICATE_LABELS.test(label));
   const bare = blocks.length === 0 ? readUnarmored(input) : undefined;
-  const entries = bare
-    ? orNothing(() => unpack(bare))
-    : blocks.flatMap((block) => orNothing(() => unpack(block.decode())));
-  const certificates = entries.flatMap((der) => orNothing(() => [new Certificate(der)]));
+  const parse = (bytes: Uint8Array, label?: string): Certificate[] =>
+    label === TRUSTED_LABEL
+      ? [parseTrusted(bytes)]
+      : unpack(bytes).flatMap((der) => orNothing(() => [new Certificate(der)]));
+  const certificates = bare
+    ? orNothing(() => parse(bare))
+    : blocks.flatMap((block) => orNothing(() => parse(block.decode(), block.label)));
   if (certificates.length > 0) {
     for (const error of errors) options.onUnusable?.(error);
     return certificates;

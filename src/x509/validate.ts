@@ -3,12 +3,15 @@ import { blameFloor, raiseClockFloor, readClockFloor } from "./clock-floor.ts";
 import { findLeaf } from "./leaf.ts";
 import { flattenTrust } from "./option-checks.ts";
 import type { ValidateOptions, ValidationPlatform } from "./options.ts";
+import { purposeOf } from "./path/checks.ts";
 import { searchPaths } from "./path/search.ts";
 import { checkPins } from "./pins.ts";
 import { Pool } from "./pool.ts";
 import type { ValidationResult } from "./result.ts";
+import { indexRoots } from "./root-index.ts";
 import { Run, type Trust } from "./run.ts";
 import { storedCertificates, type StoreName, storePath } from "./store/entries.ts";
+import { isRejectedFor } from "./trust-settings.ts";
 
 /** What the options give, with what the device's stores add. */
 async function gatherTrust(
@@ -21,11 +24,14 @@ async function gatherTrust(
     hasStores ? storedCertificates(platform, store) : [];
   const own = new Pool(options.roots ?? (await stored("root")));
   // They are 200 KB to parse, which a command that is given its roots can skip.
-  const builtIn = options.roots ? new Pool() : (await import("./roots.ts")).indexBuiltInRoots();
+  const lists = options.roots ? undefined : await import("./root-lists.ts");
+  const builtIn = indexRoots(lists ? [lists.SERVER_ROOTS, lists.EMAIL_ROOTS] : []);
+  // So that no other root's path can lead through one that is marked as rejected.
+  const rejected = options.roots?.filter((root) => isRejectedFor(root, purposeOf(options))) ?? [];
   return {
     anchors: { withSubject: (name) => [...own.withSubject(name), ...builtIn.withSubject(name)] },
     intermediates: new Pool([...given, ...(options.intermediates ?? []), ...(await stored("ca"))]),
-    distrusted: [...(options.distrusted ?? []), ...(await stored("disallowed"))],
+    distrusted: [...(options.distrusted ?? []), ...rejected, ...(await stored("disallowed"))],
   };
 }
 

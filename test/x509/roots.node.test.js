@@ -1,11 +1,12 @@
 import { rootCertificates } from "node:tls";
 import { builtInRoots } from "../../src/x509/index.ts";
-import { indexBuiltInRoots } from "../../src/x509/roots.ts";
+import { indexRoots } from "../../src/x509/root-index.ts";
+import { EMAIL_ROOTS, SERVER_ROOTS } from "../../src/x509/root-lists.ts";
 import assert from "../support/assert.js";
 
 describe("the built-in roots", () => {
   it("are all readable, and each is found by its subject", () => {
-    const [roots, index] = [builtInRoots(), indexBuiltInRoots()];
+    const [roots, index] = [builtInRoots(), indexRoots([SERVER_ROOTS, EMAIL_ROOTS])];
     assert.equal(roots.length, rootCertificates.length);
     for (const root of roots) {
       assert.deepEqual(
@@ -33,7 +34,7 @@ describe("the built-in roots", () => {
     assert.ok(onlyForEmail.length > 10);
     for (const root of onlyForEmail)
       assert.ok(
-        indexBuiltInRoots()
+        indexRoots([SERVER_ROOTS, EMAIL_ROOTS])
           .withSubject(root.subject)
           .some((found) => found.equals(root)),
       );

@@ -52,6 +52,8 @@ async function* locateEntries(file: ReadableFile, options: TarReadOptions): Asyn
     const offset = position - input.available;
     yield { ...parsed, offset };
     position = offset + parsed.storedSize + paddingFor(parsed.storedSize);
+    // Past the end of a file that is cut, it would look as if only the end record were missing.
+    if (parsed.storedSize > 0 && (await file.read(position - 1, 1)).length === 0) throw cutShort(THE_ARCHIVE);
   }
 }
 

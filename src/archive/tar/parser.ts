@@ -15,12 +15,17 @@ import {
   TYPE_FLAGS,
   untilNul,
 } from "./header.ts";
-import { attributesIn, parseCount, parsePax, type PaxRecords } from "./pax.ts";
+import { attributesIn, parseCount, parsePax, parseSeconds, type PaxRecords, tryParseCount } from "./pax.ts";
 import { checkMap, paxMap, readDataMap, readHeaderMap, type SparseMap } from "./sparse.ts";
 
 export interface TarReadOptions {
   /** For names outside pax headers. By default they are UTF-8 where that is valid, and Latin-1 where not. */
   readonly encoding?: NameEncoding;
+  /**
+   * Told when the archive stops after a whole entry, without an end record. Some writers leave that out, but a cut at
+   * just that place looks the same. Throw from it to refuse such an archive.
+   */
+  readonly onMissingEnd?: () => void | Promise<void>;
 }
 
 /** An entry, and how the data that comes next in the input is laid out. */
@@ -47,9 +52,11 @@ function kindOf(type: string, name: string): TarKind {
 export class TarParser {
   private readonly encoding: NameEncoding | undefined;
   private readonly globals = new Map<string, Uint8Array>();
+  private readonly onMissingEnd: TarReadOptions["onMissingEnd"];
   private started = false;
 
-  constructor({ encoding }: TarReadOptions) {
+  constructor({ encoding, onMissingEnd }: TarReadOptions) {
+    this.onMissingEnd = onMissingEnd;
     this.encoding = encoding;
   }
 
@@ -86,6 +93,7 @@ export class TarParser {
     if (isFirst && (record.length < RECORD_SIZE || !isZeros(record))) {
       throw new LichenError("malformed", "This is not a TAR archive, plain or compressed with gzip or bzip2.");
     }
+    if (record.length === 0) return void (await this.onMissingEnd?.());
     if (!isZeros(await input.readExactly(RECORD_SIZE)))
       throw new LichenError("integrity-failed", "The TAR archive is damaged: a header's checksum is wrong.");
     // One end record will do, but not if it is a hole with entries after it.
@@ -126,18 +134,20 @@ export class TarParser {
     // An empty value takes a header back.
     for (const [key, value] of merged) if (value.length > 0) pax.set(key, this.decode(value, true));
     const isUstar = decodeLatin1(readField(record, FIELD.magic)).startsWith("ustar");
-    const count = (key: "size" | "uid" | "gid" | "devmajor" | "devminor", paxKey: string = key): number =>
-      pax.has(paxKey) ? parseCount(pax.get(paxKey)!) : readNumber(record, FIELD[key]);
+    // An owner such as -1 does not stand in the way of the content. Only a size must be beyond doubt.
+    const count = (key: "uid" | "gid" | "devmajor" | "devminor", paxKey: string = key): number =>
+      tryParseCount(pax.get(paxKey) ?? "") ?? readNumber(record, FIELD[key]);
+    const [paxSize, paxTime] = [pax.get("size"), pax.get("mtime")];
     const owner = (key: "uname" | "gname"): string =>
       pax.get(key) ?? (isUstar ? this.decode(readField(record, FIELD[key])) : "");
 
     const name = pax.get("GNU.sparse.name") ?? pax.get("path") ?? (long.L ? this.decode(long.L) : this.nameIn(record));
     const kind = kindOf(type, name);
-    const time = 1000 * Number(pax.get("mtime") ?? readNumber(record, FIELD.mtime));
+    const time = 1000 * (paxTime ? parseSeconds(paxTime) : readNumber(record, FIELD.mtime));
     if (!(Math.abs(time) <= MAX_TIME)) throw malformedTar("a time is not valid");
 
     // Some tars give folders and links a size, though no data follows.
-    let storedSize = "123456".includes(type) ? 0 : count("size");
+    let storedSize = "123456".includes(type) ? 0 : paxSize ? parseCount(paxSize) : readNumber(record, FIELD.size);
     let size = kind === "file" ? storedSize : 0;
     let sparseMap: SparseMap | undefined;
     const realSize = pax.get("GNU.sparse.realsize") ?? pax.get("GNU.sparse.size");

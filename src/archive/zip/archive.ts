@@ -12,7 +12,7 @@ import { type ArchivePlatform, type EntrySelection, EntrySelector } from "../ext
 import type { ArchiveSources } from "../sources.ts";
 import { createArchiveView } from "../view.ts";
 import { checkArchive, type ZipCheck } from "./check.ts";
-import { encodeArchiveComment, normalName, withEncryption, withText } from "./encode-header.ts";
+import { encodeArchiveComment, normalName, storedName, withEncryption, withText, withTime } from "./encode-header.ts";
 import { encrypt, encryptionOverhead, type Key } from "./encryption.ts";
 import { chosenEncryption, type EncryptionOptions, type NewZipEntry } from "./entry-writer.ts";
 import type { RawZipEntry, ZipEntry, ZipRecord } from "./entry.ts";
@@ -37,6 +37,8 @@ export interface ZipArchive {
   readonly entries: readonly ZipEntry[];
   readonly comment: string;
   find(name: string): ZipEntry | undefined;
+  /** The entries that names or masks select, as `extract` would. It is empty if nothing matches. */
+  list(select: string | readonly string[], options?: Omit<EntrySelection, "select">): ZipEntry[];
   /** The content is checked at its end, so trust it only once the loop is over. Finish reading before a change. */
   read(entry: ZipEntry | string): AsyncIterable<Uint8Array>;
   /** For `ZipWriter.addRaw`. */
@@ -56,6 +58,7 @@ export interface ZipArchive {
   rename(from: string, to: string): Promise<void>;
   /** The archive's own, or an entry's. */
   setComment(comment: string, entry?: ZipEntry | string): Promise<void>;
+  setModified(entry: ZipEntry | string, modified: Date): Promise<void>;
   /** Encrypts entries anew, or without a password decrypts them, and saves. Nothing is compressed again. */
   setEncryption(options: EncryptionOptions & EntrySelection & CopyingOptions): Promise<void>;
   /** Saves the archive without the gaps that changes in place leave. */
@@ -181,7 +184,8 @@ export function createArchive(
       return exclusively(savesNow ? () => orDiscard(workAndSave()) : workOnly, signal);
     });
   /** The password that opens the archive also protects what is added. A callback cannot, and must not pass for none. */
-  const keyFor = (own: Key): Key => {
+  const keyFor = (own: EncryptionOptions): Key => {
+    if (own.encryption === "none") return {};
     if (own.password !== undefined || typeof password !== "function")
       return { password: own.password ?? (password as Key["password"]), allow: own.allow ?? allow };
     throw new LichenError(
@@ -198,6 +202,10 @@ export function createArchive(
       return decodeText(encodeLatin1(store.rawComment), options.encoding);
     },
     find: (name) => store.find(name),
+    list(select, how) {
+      const selector = new EntrySelector({ ...how, select: [select].flat() });
+      return store.records.filter(({ name, kind }) => selector.pathFor(name, kind === "folder") !== undefined);
+    },
     read: (entry) => store.reader.content(store.get(entry)),
     readRaw: (entry) => ({ entry: store.get(entry), content: store.reader.raw(store.get(entry)) }),
     extract: (to, how = {}) =>
@@ -234,12 +242,14 @@ export function createArchive(
         for (const record of records) store.remove(record);
         return records.length;
       }),
-    rename: (from, to) => change(() => rename(store, normalName(from), normalName(to))),
+    rename: (from, to) => change(() => rename(store, normalName(from), storedName(to))),
     setComment: (comment, entry) =>
       change(async () => {
         if (entry === undefined) store.rawComment = encodeArchiveComment(comment);
         else await store.replace(store.get(entry), (record) => withText(record, record.name, comment));
       }),
+    setModified: (entry, modified) =>
+      change(() => store.replace(store.get(entry), (record) => withTime(record, modified))),
     setEncryption: (how) => change(() => setEncryption(platform, store, { ...how, allow: how.allow ?? allow }), true),
     shrink: (how = {}) => change(() => store.rewrite(how), true),
     save: () => change(ignoreError, true),

@@ -6,19 +6,24 @@ import { quote } from "../../base/text.ts";
 import { bunzip2From } from "../../compression/bunzip2.ts";
 import { crc32 } from "../../compression/checksums.ts";
 import { type ByteChunks, type CompressionPlatform, decoding } from "../../compression/common.ts";
+import { explodeFrom } from "../../compression/explode.ts";
 import { inflate64From, inflateFrom } from "../../compression/inflate.ts";
+import { unshrinkFrom } from "../../compression/unshrink.ts";
 import type { ZipRecord } from "./entry.ts";
 
 /** Reads to the end of the compressed stream, and no further. */
 export function decompressFrom(
   platform: CompressionPlatform,
-  { method, methodId, name }: ZipRecord,
+  record: ZipRecord,
   input: StreamReader,
 ): AsyncIterable<Uint8Array> {
+  const { method, methodId, name } = record;
   if (method === "stored") return readAll(input);
   if (method === "deflate") return inflateFrom(platform, input);
   if (method === "deflate64") return inflate64From(input);
   if (method === "bzip2") return bunzip2From(input);
+  if (method === "shrink") return unshrinkFrom(input);
+  if (method === "implode") return explodeFrom(input, record);
   throw new LichenError(
     "unsupported",
     `${quote(name)} is compressed with method ${methodId}, which is not supported. Use DEFLATE.`,

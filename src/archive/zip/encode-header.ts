@@ -1,7 +1,8 @@
 // Making records, and writing their headers.
 import { concatBytes } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
-import { decodeLatin1, encodeLatin1, encodeUtf8, isAscii, quote } from "../../base/text.ts";
+import { decodeLatin1, encodeLatin1, encodeUtf8, isAscii, quote, tryDecodeUtf8 } from "../../base/text.ts";
+import { encodeName, type NameEncoding } from "../name-encodings.ts";
 import type { ZipEncryption, ZipEntry, ZipRecord } from "./entry.ts";
 import { encodeExtra, encodeExtraWithout, parseExtra, timeExtra, toDosTime } from "./extra.ts";
 import {
@@ -12,6 +13,7 @@ import {
   FLAG,
   MAX_16,
   MAX_32,
+  METHOD_IDS,
   pack,
   SIGNATURE,
   SIZE,
@@ -26,46 +28,71 @@ const SPECIFICATION = 63;
 const ZIP64_VERSION = 45;
 const DEFAULT_MODES = { file: 0o644, folder: 0o755, link: 0o777 } as const;
 
-function rawText(text: string, what: string): string {
-  const raw = isAscii(text) ? text : decodeLatin1(encodeUtf8(text));
+/** Whether a reader that is told the code page gets `text` back. Bytes that also are UTF-8 would be taken for that. */
+function fitsCodePage(text: string, encoding: NameEncoding | undefined): boolean {
+  const bytes = encoding && encodeName(text, encoding);
+  return isAscii(text) || (bytes !== undefined && tryDecodeUtf8(bytes) === undefined);
+}
+
+function rawText(text: string, what: string, encoding?: NameEncoding): string {
+  const raw = isAscii(text) ? text : decodeLatin1((encoding && encodeName(text, encoding)) ?? encodeUtf8(text));
   if (raw.length > MAX_16)
     throw new LichenError("limit-exceeded", `${what} is longer than the ${MAX_16} bytes that ZIP allows.`);
   return raw;
 }
 
-export function encodeArchiveComment(comment: string): string {
+export function encodeArchiveComment(comment: string, encoding?: NameEncoding): string {
   // Readers find the end record by searching backwards for its signature.
   if (comment.includes("PK\x05\x06"))
     throw new LichenError("invalid-argument", "The comment holds the mark that ends a ZIP archive.");
-  return rawText(comment, "The archive's comment");
+  return rawText(comment, "The archive's comment", fitsCodePage(comment, encoding) ? encoding : undefined);
 }
 
-/** The form in which a name is stored and looked up. */
+/** The form in which a name is looked up. */
 export function normalName(name: string): string {
   const parts = name.split(/[\\/]/).filter((part) => part !== "" && part !== ".");
   if (parts.length > 0 && !parts.includes("..") && !name.includes("\0")) return parts.join("/");
   throw new LichenError("invalid-path", `${quote(name)} cannot be the name of a ZIP entry.`);
 }
 
+/** APPNOTE §4.4.17.1: no drive and no leading slash. In "a:b" the letter may be part of a name, so it stays. */
+export function storedName(name: string): string {
+  return normalName(
+    normalName(name)
+      .replace(/^(?:[a-z]:\/)+/i, "")
+      .replace(/^([a-z]):/i, "$1_"),
+  );
+}
+
 function textFields(
   name: string,
   kind: ZipEntry["kind"],
   comment: string,
+  wanted?: NameEncoding,
 ): Pick<ZipRecord, "name" | "comment" | "rawName" | "rawComment" | "flags"> {
+  const isUtf8 = !fitsCodePage(name, wanted) || !fitsCodePage(comment, wanted);
+  const encoding = isUtf8 ? undefined : wanted;
   return {
     name,
     comment,
-    rawName: rawText(kind === "folder" ? `${name}/` : name, "An entry's name"),
-    rawComment: rawText(comment, "An entry's comment"),
-    flags: isAscii(name + comment) ? 0 : FLAG.utf8,
+    rawName: rawText(kind === "folder" ? `${name}/` : name, "An entry's name", encoding),
+    rawComment: rawText(comment, "An entry's comment", encoding),
+    flags: isUtf8 ? FLAG.utf8 : 0,
   };
 }
 
+function checkTime(name: string, time: Date): void {
+  if (Number.isNaN(time.getTime()))
+    throw new LichenError("invalid-argument", `The time of ${quote(name)} is not valid.`);
+}
+
 /** An empty, stored entry. */
-export function createRecord(entry: Pick<ZipEntry, "name" | "kind" | "modified" | "mode" | "comment">): ZipRecord {
+export function createRecord(
+  entry: Pick<ZipEntry, "name" | "kind" | "modified" | "mode" | "comment">,
+  encoding?: NameEncoding,
+): ZipRecord {
   const { kind, modified } = entry;
-  if (Number.isNaN(modified.getTime()))
-    throw new LichenError("invalid-argument", `The time of ${quote(entry.name)} is not valid.`);
+  checkTime(entry.name, modified);
   const mode = (entry.mode ?? DEFAULT_MODES[kind]) & 0o7777;
   return {
     kind,
@@ -84,7 +111,7 @@ export function createRecord(entry: Pick<ZipEntry, "name" | "kind" | "modified" 
     attributes: (UNIX_TYPES[kind] | mode) * 0x10000 + (kind === "folder" ? 0x10 : 0),
     rawExtra: timeExtra(modified),
     // Last, because V8 is several times slower at adding fields to a spread.
-    ...textFields(normalName(entry.name), kind, entry.comment),
+    ...textFields(storedName(entry.name), kind, entry.comment, encoding),
   };
 }
 
@@ -92,6 +119,27 @@ export function withText(record: ZipRecord, name: string, comment = record.comme
   const text = textFields(name, record.kind, comment);
   const rawExtra = encodeExtraWithout(parseExtra(encodeLatin1(record.rawExtra)), EXTRA.name, EXTRA.comment);
   return { ...record, ...text, flags: (record.flags & ~FLAG.utf8) | text.flags, rawExtra };
+}
+
+export function withTime(record: ZipRecord, modified: Date): ZipRecord {
+  checkTime(record.name, modified);
+  const others = encodeExtraWithout(parseExtra(encodeLatin1(record.rawExtra)), EXTRA.time, EXTRA.ntfs, EXTRA.oldUnix);
+  // ZipCrypto then tests the password against the hour's byte, so only the exact time can change that.
+  const kept = record.encryption === "zipcrypto" && record.flags & FLAG.descriptor ? 0xff00 : 0;
+  const dosTime = ((toDosTime(modified) & ~kept) | (record.dosTime & kept)) >>> 0;
+  return { ...record, modified, dosTime, rawExtra: others + timeExtra(modified) };
+}
+
+/** The record of an entry that a program has described itself, with no more than the public fields. */
+export function describedRecord(entry: ZipEntry): ZipRecord {
+  const { method, encryption, size, compressedSize, crc32 } = entry;
+  if (method === "other" || method === "implode" || encryption === "other") {
+    const message = `Pass ${quote(entry.name)} as readRaw gave it: its public fields do not say how it is stored.`;
+    throw new LichenError("invalid-argument", message);
+  }
+  const record = withEncryption(createRecord(entry), encryption);
+  const aesVersion = record.aesVersion && (crc32 === 0 ? 2 : 1);
+  return { ...record, method, methodId: METHOD_IDS[method], size, compressedSize, crc32, aesVersion };
 }
 
 export function withEncryption(record: ZipRecord, encryption: ZipEncryption | undefined): ZipRecord {
@@ -119,7 +167,15 @@ function sharedFields(
   if (extra.length > MAX_16)
     throw new LichenError("limit-exceeded", `${quote(record.name)} has too many extra fields.`);
   // APPNOTE §4.4.3.2.
-  const forMethod = { stored: 20, deflate: 20, deflate64: 21, bzip2: 46, other: SPECIFICATION }[record.method];
+  const forMethod = {
+    stored: 20,
+    shrink: 20,
+    implode: 20,
+    deflate: 20,
+    deflate64: 21,
+    bzip2: 46,
+    other: SPECIFICATION,
+  }[record.method];
   const version = Math.max(forMethod, wide.length > 0 ? ZIP64_VERSION : 0, aesVersion ? 51 : 0);
   const start: Field[] = [
     [2, version],

@@ -16,7 +16,7 @@ import { FLAG } from "./format.ts";
 
 type Keying = Pick<Platform, "nativeCrypto" | "clock">;
 
-/** Text is taken as UTF-8. Give bytes for an archive whose password was typed in a code page. */
+/** Text is written as UTF-8. In reading, the archive's `encoding` is tried too, or else the western code pages. */
 export type ZipPassword = string | Uint8Array;
 
 export interface Key {

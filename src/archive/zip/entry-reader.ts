@@ -9,6 +9,7 @@ import type { Item } from "../../files/transfer/types.ts";
 import { crc32 } from "../../compression/checksums.ts";
 import { type ByteChunks, cutShort } from "../../compression/common.ts";
 import type { ArchivePlatform } from "../extract.ts";
+import type { NameEncoding } from "../name-encodings.ts";
 import { decompress, verify } from "./decode.ts";
 import { type Decryption, encryptionHeaderSize, type Key, startDecryption } from "./encryption.ts";
 import type { ZipRecord } from "./entry.ts";
@@ -24,9 +25,16 @@ export class EntryReader {
   private readonly platform: ArchivePlatform;
   /** The file, with all that has been added to it. */
   private readonly current: () => Promise<ReadableFile>;
+  private readonly encoding: NameEncoding | undefined;
   readonly keyring: Keyring;
 
-  constructor(platform: ArchivePlatform, current: () => Promise<ReadableFile>, keyring: Keyring) {
+  constructor(
+    platform: ArchivePlatform,
+    current: () => Promise<ReadableFile>,
+    keyring: Keyring,
+    encoding?: NameEncoding,
+  ) {
+    this.encoding = encoding;
     this.platform = platform;
     this.current = current;
     this.keyring = keyring;
@@ -98,7 +106,10 @@ export class EntryReader {
   }
 
   async linkTarget(record: ZipRecord): Promise<string> {
-    return decodeText(await collect(this.content(record), MAX_LINK_BYTES, `The link ${quote(record.name)}`));
+    return decodeText(
+      await collect(this.content(record), MAX_LINK_BYTES, `The link ${quote(record.name)}`),
+      this.encoding,
+    );
   }
 
   /** A link's target is not filled in. */

@@ -10,6 +10,7 @@ import { checkLevel, type ByteChunks, type CompressOptions } from "../../compres
 import { deflate, deflateWhole } from "../../compression/deflate.ts";
 import { deflate64 } from "../../compression/deflate64.ts";
 import type { ArchivePlatform } from "../extract.ts";
+import type { NameEncoding } from "../name-encodings.ts";
 import {
   createRecord,
   encodeCentralHeader,
@@ -30,8 +31,11 @@ export type ZipWritingPlatform = Omit<ArchivePlatform, "files">;
 export interface EncryptionOptions {
   /** With one, files are encrypted. Names, sizes and times never are, nor links' targets, which libarchive would garble. */
   readonly password?: ZipPassword;
-  /** The default is `aes-256`. `zipcrypto` is easily broken, and is for readers that know nothing else. */
-  readonly encryption?: ZipEncryption;
+  /**
+   * The default is `aes-256`. `zipcrypto` is easily broken, and is for readers that know nothing else.
+   * `none` leaves an entry plain in spite of the archive's password.
+   */
+  readonly encryption?: ZipEncryption | "none";
   /** `zipCrypto` from `lichen/legacy`, which `zipcrypto` needs. */
   readonly allow?: readonly Allowance[];
 }
@@ -39,6 +43,8 @@ export interface EncryptionOptions {
 export interface EntryOptions extends CompressOptions, EncryptionOptions {
   /** The default is `deflate`. At level 0, or where compressing a short entry gains nothing, it is stored. */
   readonly method?: "stored" | "deflate" | "deflate64";
+  /** For old readers: write names and comments in this code page, where it has their letters. The default is UTF-8. */
+  readonly writeEncoding?: NameEncoding;
 }
 
 /** `modified` defaults to now. */
@@ -57,7 +63,7 @@ const MAX_QUEUED = 64;
 const ZIP64_THRESHOLD = 0.98 * MAX_32;
 
 export function chosenEncryption({ password, encryption, allow }: EncryptionOptions): ZipEncryption | undefined {
-  if (password === undefined && encryption === undefined) return undefined;
+  if (encryption === "none" || (password === undefined && encryption === undefined)) return undefined;
   if (typeof password === "function" || !password?.length)
     throw new LichenError("invalid-argument", "Encrypting needs a password that is not empty.");
   if (encryption === "zipcrypto") requireZipCrypto(allow);
@@ -96,7 +102,7 @@ export class EntryWriter {
     if ((kind === "link") === !linkTarget)
       throw new LichenError("invalid-argument", `${quote(name)}: a link needs a linkTarget, and nothing else has one.`);
     const record = withEncryption(
-      createRecord({ name, kind, mode, comment, modified }),
+      createRecord({ name, kind, mode, comment, modified }, entry.writeEncoding),
       kind === "file" ? chosenEncryption(entry) : undefined,
     );
     [record.method, record.methodId] = [method, METHOD_IDS[method]];

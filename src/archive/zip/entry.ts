@@ -1,4 +1,4 @@
-export type ZipMethod = "stored" | "deflate" | "deflate64" | "bzip2";
+export type ZipMethod = "stored" | "deflate" | "deflate64" | "bzip2" | "shrink" | "implode";
 export type ZipEncryption = "aes-128" | "aes-192" | "aes-256" | "zipcrypto";
 
 export interface ZipEntry {

@@ -24,7 +24,14 @@ export const EXTRA = {
   name: 0x7075,
   aes: 0x9901,
 } as const;
-export const METHOD_IDS: Readonly<Record<ZipMethod, number>> = { stored: 0, deflate: 8, deflate64: 9, bzip2: 12 };
+export const METHOD_IDS: Readonly<Record<ZipMethod, number>> = {
+  stored: 0,
+  shrink: 1,
+  implode: 6,
+  deflate: 8,
+  deflate64: 9,
+  bzip2: 12,
+};
 export const AES_METHOD_ID = 99;
 export const AES_STRENGTHS = ["aes-128", "aes-192", "aes-256"] as const;
 export const UNIX_HOST = 3;

@@ -1,8 +1,9 @@
 // Finding the password for each entry that is read.
 import { LichenError } from "../../base/errors.ts";
 import { refuseStrayOptions } from "../../base/options.ts";
-import { quote } from "../../base/text.ts";
+import { decodeLatin1, isAscii, quote } from "../../base/text.ts";
 import type { Allowance, Allowances } from "../../crypto/allowance.ts";
+import { encodeName, type NameEncoding } from "../name-encodings.ts";
 import { type Decryption, type Key, type ZipPassword, requireZipCrypto } from "./encryption.ts";
 import type { ZipRecord } from "./entry.ts";
 
@@ -29,13 +30,21 @@ export function checkZipOptions(owner: string, options: object): void {
 /** A callback that keeps giving a wrong password must not hang the program. */
 const MAX_ATTEMPTS = 100;
 
+/** Writers on Windows take a password's bytes from a code page, and the archive does not say which. */
+function spellingsOf(password: ZipPassword, encoding?: NameEncoding): ZipPassword[] {
+  if (typeof password !== "string" || isAscii(password)) return [password];
+  const pages: NameEncoding[] = encoding ? [encoding] : ["cp437", "cp850", "cp1252"];
+  const spelled = pages.flatMap((page) => encodeName(password, page) ?? []);
+  return [password, ...new Map(spelled.map((bytes) => [decodeLatin1(bytes), bytes])).values()];
+}
+
 export class Keyring {
   private readonly source: ZipPasswordOptions["password"];
   private readonly allow: Allowances;
-  private readonly options: ZipPasswordOptions;
+  private readonly options: ZipPasswordOptions & { readonly encoding?: NameEncoding };
   private lastGood?: ZipPassword;
 
-  constructor(options: ZipPasswordOptions) {
+  constructor(options: Keyring["options"]) {
     this.allow = options.allow;
     this.source = options.password;
     this.options = options;
@@ -54,8 +63,9 @@ export class Keyring {
     if (isPlain && this.source !== undefined) await this.options.onUnencrypted?.(record.name);
   }
 
+  /** Whether another password, or another spelling of it, may follow one that is wrong. */
   get canAskAgain(): boolean {
-    return typeof this.source === "function";
+    return typeof this.source === "function" || (typeof this.source === "string" && !isAscii(this.source));
   }
 
   async unlock(
@@ -66,7 +76,7 @@ export class Keyring {
     if (encryption === "other")
       throw new LichenError("unsupported", `${quote(name)} is encrypted in a way that is not supported.`);
     if (encryption === "zipcrypto") requireZipCrypto(allow);
-    let opened = lastGood === undefined || !this.canAskAgain ? undefined : await open({ password: lastGood, allow });
+    let opened = lastGood === undefined || lastGood === source ? undefined : await open({ password: lastGood, allow });
     for (let attempt = 1; !opened; attempt++) {
       const asked =
         typeof source === "function" && attempt <= MAX_ATTEMPTS ? await source({ name, attempt }) : undefined;
@@ -74,8 +84,12 @@ export class Keyring {
       if (password === undefined && attempt === 1)
         throw new LichenError("password-required", `${quote(name)} needs a password.`);
       if (password === undefined) throw new LichenError("wrong-password", `The password for ${quote(name)} is wrong.`);
-      opened = await open({ password, allow });
-      if (opened) this.lastGood = password;
+      for (const spelling of spellingsOf(password, this.options.encoding)) {
+        opened = await open({ password: spelling, allow });
+        if (!opened) continue;
+        this.lastGood = spelling;
+        break;
+      }
     }
     return opened;
   }

@@ -9,6 +9,7 @@ import type { ArchivePlatform, ExtractOptions } from "../extract.ts";
 import type { ArchiveSources } from "../sources.ts";
 import { type ArchiveOptions, createArchive, type OpenStore, type ZipArchive } from "./archive.ts";
 import type { DirectoryOptions } from "./directory.ts";
+import { encodeArchiveComment } from "./encode-header.ts";
 import { FileInPlace, savedLength } from "./in-place.ts";
 import { checkZipOptions, type ZipPasswordOptions } from "./keyring.ts";
 import { type Medium, ReplacedFile } from "./medium.ts";
@@ -101,7 +102,7 @@ export async function createZip(
         takeTurn: withoutTurns,
         reopen: async () => opened,
       });
-      await archive.setComment(options.comment ?? "");
+      opened.store.rawComment = encodeArchiveComment(options.comment ?? "", options.writeEncoding);
       const result = await archive.add(sources, options);
       await archive.save();
       return result;

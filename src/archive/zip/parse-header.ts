@@ -1,7 +1,7 @@
 // Reading local and central headers (APPNOTE §4.3.7 and §4.3.12), which differ only at their ends.
 import { NO_BYTES } from "../../base/bytes.ts";
 import type { StreamReader } from "../../base/stream-reader.ts";
-import { decodeLatin1, decodeUtf8Lossy, isAscii, tryDecodeUtf8 } from "../../base/text.ts";
+import { decodeLatin1, isAscii, tryDecodeUtf8 } from "../../base/text.ts";
 import { crc32 } from "../../compression/checksums.ts";
 import { decodeName, type NameEncoding } from "../name-encodings.ts";
 import type { ZipMethod, ZipRecord } from "./entry.ts";
@@ -35,7 +35,8 @@ export function decodeText(
 ): string {
   const plain = decodeLatin1(bytes);
   if (!unicode && isAscii(plain)) return plain;
-  if (flags & FLAG.utf8) return decodeUtf8Lossy(bytes);
+  // Some writers set the flag for a name, and leave the comment in their code page.
+  if (flags & FLAG.utf8) return tryDecodeUtf8(bytes) ?? decodeName(bytes, encoding);
   const isCurrent = unicode?.[0] === 1 && uintAt(unicode, 1, 4) === crc32({}, bytes);
   return (isCurrent && tryDecodeUtf8(unicode.subarray(5))) || (tryDecodeUtf8(bytes) ?? decodeName(bytes, encoding));
 }

@@ -48,7 +48,7 @@ export class ZipStore {
     this.platform = platform;
     this.medium = medium;
     this.options = options;
-    this.reader = new EntryReader(platform, () => this.file(), new Keyring(options));
+    this.reader = new EntryReader(platform, () => this.file(), new Keyring(options), options.encoding);
   }
 
   get records(): readonly ZipRecord[] {
@@ -117,7 +117,8 @@ export class ZipStore {
   async replace(old: ZipRecord, change: (record: ZipRecord) => ZipRecord): Promise<void> {
     await this.writer?.drain();
     const record = change(old);
-    if (this.renamed.has(old) || record.rawName !== old.rawName || record.flags !== old.flags) this.renamed.add(record);
+    const isSame = (["rawName", "flags", "modified"] as const).every((field) => record[field] === old[field]);
+    if (this.renamed.has(old) || !isSame) this.renamed.add(record);
     this.insert(Object.assign(this.unlink(old), { record }));
   }
 

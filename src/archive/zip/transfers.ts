@@ -6,6 +6,7 @@ import type { Location } from "../../files/transfer/transfer.ts";
 import type { Destination, Item, TransferResult } from "../../files/transfer/types.ts";
 import { type ArchivePlatform, Budget, EntrySelector, extractItems, type ExtractOptions } from "../extract.ts";
 import { scanSources, type SourceOptions, type ArchiveSources } from "../sources.ts";
+import { storedName } from "./encode-header.ts";
 import type { EntryOptions } from "./entry-writer.ts";
 import type { ZipRecord } from "./entry.ts";
 import { checkZipOptions } from "./keyring.ts";
@@ -25,7 +26,7 @@ export interface ZipExtractOptions extends ExtractOptions {
 function destinationOf(store: ZipStore, options: ZipAddOptions): Destination {
   return {
     async look(path) {
-      const record = store.find(path);
+      const record = store.find(storedName(path));
       return record && store.reader.itemOf(record, path);
     },
     async put({ item: { kind, size, modified, mode, linkTarget }, path, content, replacing }) {

@@ -4,7 +4,7 @@ import { closedError, type Content, type Sink } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
 import { createMutex } from "../../base/wait.ts";
 import type { ByteChunks } from "../../compression/common.ts";
-import { encodeArchiveComment, normalName, withText, type Zip64Mode } from "./encode-header.ts";
+import { encodeArchiveComment, describedRecord, storedName, withText, type Zip64Mode } from "./encode-header.ts";
 import { type EntryOptions, EntryWriter, type NewZipEntry, type ZipWritingPlatform } from "./entry-writer.ts";
 import type { RawZipEntry, ZipRecord } from "./entry.ts";
 import { FLAG, THE_ARCHIVE } from "./format.ts";
@@ -34,17 +34,29 @@ export function withDefaults(entry: NewZipEntry, defaults: EntryOptions): NewZip
     level = defaults.level,
     method = defaults.method,
     password = defaults.password,
-    encryption = defaults.encryption,
+    // An entry with a password of its own is meant to be encrypted.
+    encryption = entry.password !== undefined && defaults.encryption === "none" ? undefined : defaults.encryption,
+    writeEncoding = defaults.writeEncoding,
     allow = defaults.allow,
     ...rest
   } = entry;
-  return { level, method, password, encryption, allow, ...rest };
+  return { level, method, password, encryption, writeEncoding, allow, ...rest };
+}
+
+/** False for a copy of a record that was given another name. A name in a code page is compared by its ASCII. */
+function hasOwnName({ name, rawName }: ZipRecord): boolean {
+  const outline = (text: string): string =>
+    text
+      .replaceAll("\\", "/")
+      .replace(/\/$/, "")
+      .replace(/[^ -~]+/g, "?");
+  return outline(name) === outline(rawName);
 }
 
 export function createZipWriter(platform: ZipWritingPlatform, sink: Sink, options: ZipWriterOptions = {}): ZipWriter {
   checkZipOptions("createZipWriter", options);
   const { transformName = (name) => name } = options;
-  const rawComment = encodeArchiveComment(options.comment ?? "");
+  const rawComment = encodeArchiveComment(options.comment ?? "", options.writeEncoding);
   const writer = new EntryWriter(platform, Output.forSink(sink), options.zip64);
   const records = new Map<string, ZipRecord>();
   const inTurn = createMutex();
@@ -53,7 +65,7 @@ export function createZipWriter(platform: ZipWritingPlatform, sink: Sink, option
     inTurn(async () => {
       const transformed = transformName(given);
       if (transformed === undefined) return;
-      const name = normalName(transformed);
+      const name = storedName(transformed);
       if (records.has(name)) throw new LichenError("already-exists", `The archive has ${quote(name)} already.`);
       records.set(name, await write(name));
     });
@@ -63,14 +75,25 @@ export function createZipWriter(platform: ZipWritingPlatform, sink: Sink, option
       addAs(entry.name, (name) => writer.add({ ...withDefaults(entry, options), name }, content)),
     addRaw: ({ entry, content }) =>
       addAs(entry.name, async (name) => {
-        const original = entry as ZipRecord;
-        const record = name === entry.name ? { ...original } : withText(original, name);
+        const original = "rawName" in entry ? (entry as ZipRecord) : describedRecord(entry);
+        const record = name === entry.name && hasOwnName(original) ? { ...original } : withText(original, name);
+        const stated = original.compressedSize;
+        const sizeIsKnown = !(original.flags & FLAG.descriptor) || stated > 0;
         // An entry that is itself being streamed learns its size and CRC at its end.
         async function* stored(): ByteChunks {
-          yield* content;
+          let length = 0;
+          for await (const chunk of content) {
+            length += chunk.length;
+            yield chunk;
+          }
+          if (sizeIsKnown && length !== stated)
+            throw new LichenError(
+              "invalid-argument",
+              `${quote(name)} has ${length} stored bytes, not the ${stated} stated.`,
+            );
           [record.size, record.crc32] = [original.size, original.crc32];
         }
-        await writer.addRaw(record, stored(), !(original.flags & FLAG.descriptor) || original.compressedSize > 0);
+        await writer.addRaw(record, stored(), sizeIsKnown);
         return record;
       }),
     finish: () =>

@@ -27,6 +27,7 @@ const COPY_FLAGS = {
 export const SOURCE_FLAGS = {
   root: { value: "DIR", short: "C", help: "Take each PATH from this folder." },
   prefix: { value: "NAME", help: "Put everything in this folder inside the archive." },
+  as: { value: "NAME", help: "Store the one PATH under this name." },
   links: { value: "keep|follow|skip", help: "What to do with symbolic links. The default is keep." },
   level: { value: "0-9", help: "How hard to compress." },
   ...COPY_FLAGS,
@@ -41,6 +42,7 @@ export const EXTRACT_RULES = EXISTING_RULES.filter((rule) => rule !== "resume");
 export const EXTRACT_FLAGS = {
   to: { value: "DIR", help: "The folder to extract into. The default is the current one." },
   root: { value: "NAME", help: "Extract only what is inside this folder of the archive." },
+  as: { value: "NAME", help: "Extract the one entry that is named under this name." },
   existing: { value: "RULE", help: `For files that exist: ${EXTRACT_RULES.join(", ")}. The default is overwrite.` },
   "dangerously-allow-outside-links": { help: "Make symbolic links that lead out of the folder." },
   sync: { help: "Make each file survive a power cut before going on." },
@@ -62,6 +64,7 @@ export function sourceOptions(flags: FlagValues<typeof SOURCE_FLAGS>): SourceOpt
   return {
     root: flags.root ?? ".",
     prefix: flags.prefix,
+    as: flags.as,
     exclude: flags.exclude,
     links: parseChoice("links", flags.links, ["keep", "follow", "skip"]),
     level: parseInteger("level", flags.level, 0, 9),
@@ -75,6 +78,7 @@ export function extractOptions(
 ): ExtractOptions & { encoding?: NameEncoding } {
   return {
     select,
+    as: flags.as,
     root: flags.root,
     exclude: flags.exclude,
     sync: flags.sync,

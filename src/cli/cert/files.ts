@@ -14,9 +14,9 @@ import { type Flags, type FlagValues, parseChoice, parseInteger, splitList, usag
 import { PASSWORD_FLAGS, printMessage, readInput } from "../../settings/io.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import { encodeCertificates } from "../../x509/issuing/certificate.ts";
-import { encodePkcs12 } from "../../x509/pkcs12/write.ts";
 import { addToStore } from "../../x509/store/change.ts";
 import { writeOutput } from "../output.ts";
+import { encodePfx } from "../pfx.ts";
 
 export const CA_FLAGS = {
   ca: { value: "FILE", help: "The CA: a PFX, PEM or DER file, or cert:/my/NAME." },
@@ -40,7 +40,7 @@ export const KEY_OUTPUT_FLAGS = {
   "key-out": { value: "FILE", help: "Write the private key to a file of its own." },
   "out-password": { value: "TEXT", help: "Encrypt the key that is written. Or set LICHEN_OUT_PASSWORD." },
   "out-password-file": { value: "FILE", help: "Read that password from this file's first line." },
-  iterations: { value: "N", help: "Of the password's derivation (100000). A slow device opens a lower count sooner." },
+  iterations: { value: "N", help: "Of the password's derivation (100000; for a PFX made on a slow device, 2048)." },
   force: { help: "Replace files that exist." },
 } as const satisfies Flags;
 
@@ -83,10 +83,10 @@ export function parseKeyType(text: string): KeyKind {
   const type = plain(text);
   const curve = CURVES.find(({ name }) => plain(name) === type)?.name;
   if (curve || type === "ec") return { type: "ec", curve };
-  if (type === "ed25519") return { type };
+  if (type === "ed25519" || type === "ed448") return { type };
   if (/^rsa(\d{4})?$/.test(type)) return { type: "rsa", bits: Number(type.slice(3) || 2048) };
   throw usageError(
-    `Choose --key-type from rsa2048, rsa3072, rsa4096, ed25519, ${CURVES.map(({ name }) => name).join(", ")}.`,
+    `Choose --key-type from rsa2048, rsa3072, rsa4096, ed25519, ed448, ${CURVES.map(({ name }) => name).join(", ")}.`,
   );
 }
 
@@ -154,14 +154,12 @@ export async function writeIdentity(
 
   if (key && keyOut !== undefined) await writeKey(platform, keyOut, key, flags, password);
   if (reference)
-    return addToStore(platform, reference.store, key ? { chain, key } : chain[0]!, { name: reference.name });
+    return addToStore(platform, reference.store, key ? { chain, key } : chain[0]!, {
+      name: reference.name || undefined,
+    });
   if (format === "pfx") {
     const profile = flags.legacy ? legacyPkcs12 : undefined;
-    const bytes = await encodePkcs12(
-      platform,
-      { chain, key: key! },
-      { password: password!, name, profile, iterations },
-    );
+    const bytes = await encodePfx(platform, { chain, key: key! }, { password: password!, name, profile, iterations });
     return writeOutput(platform, out, bytes, OWNER_ONLY);
   }
   if (format === "der" && chain.length > 1)

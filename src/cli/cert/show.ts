@@ -9,7 +9,6 @@ import { givenPassword, PASSWORD_FLAGS, print, printJson, printMessage } from ".
 import type { Certificate } from "../../x509/certificate.ts";
 import { formatGeneralName } from "../../x509/general-name.ts";
 import { EXTENDED_USAGES } from "../../x509/profile.ts";
-import { sha1Thumbprint } from "../../x509/store/find.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
 import { readContents } from "./contents.ts";
 import * as files from "./files.ts";
@@ -45,7 +44,7 @@ function factsOf(certificate: Certificate): Record<string, string | number | boo
     ocspUrls: profile.ocspLocations.map(formatGeneralName),
     issuerUrls: profile.issuerLocations.map(formatGeneralName),
     sha256: certificate.sha256,
-    sha1: sha1Thumbprint(certificate),
+    sha1: certificate.sha1,
     defect: certificate.defect,
   };
 }

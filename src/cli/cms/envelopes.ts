@@ -10,7 +10,7 @@ import { rc2Cbc } from "../../crypto/legacy/rc2.ts";
 import { weakEncryption } from "../../crypto/legacy/weak-encryption.ts";
 import { CREDENTIAL_FLAGS, readAnyCertificates, readCredential } from "../../settings/credentials.ts";
 import { usageError } from "../../settings/flags.ts";
-import { PASSWORD_FLAGS, printMessage, streamInput } from "../../settings/io.ts";
+import { PASSWORD_FLAGS, printMessage, requirePassword, streamInput } from "../../settings/io.ts";
 import { parseAllowances, TRUST_FLAGS } from "../../settings/trust.ts";
 import { type Certificate, nameOf } from "../../x509/certificate.ts";
 import { findLeaf } from "../../x509/leaf.ts";
@@ -46,15 +46,15 @@ export function parseCipher(text: string): (typeof CIPHERS)[number] {
 }
 
 export const encrypt = defineCommand({
-  summary: "Encrypt a file of any size to one or more certificates.",
+  summary: "Encrypt a file of any size to certificates, or to a password.",
   operands: "FILE [CERT...]",
   flags: {
     to: {
       value: "CERT",
       repeat: true,
-      required: true,
       help: "A recipient: a file, or cert:/STORE/NAME. More may follow.",
     },
+    "to-password": { help: "Whoever knows the password can decrypt it, with or without --to." },
     cipher: { value: "NAME", help: "aes-256-gcm (the default), or for old readers aes-256-cbc, 3des, des, rc2, ..." },
     oaep: { help: "For RSA recipients, use OAEP with SHA-256." },
     "oaep-label": { value: "TEXT", help: "The same, with this label." },
@@ -65,6 +65,7 @@ export const encrypt = defineCommand({
   details: "Recipients are not validated. Check one that you were sent with lichen verify.",
   example: "lichen cms encrypt report.csv --to office.pem --out report.p7m",
   async run({ platform, flags, operands: [path, ...more] }) {
+    if (flags.to.length === 0 && !flags["to-password"]) throw usageError("--to CERT is required, or --to-password.");
     const cipher = parseCipher(flags.cipher ?? aes256Gcm.name);
     const label = flags["oaep-label"] === undefined ? undefined : encodeUtf8(flags["oaep-label"]);
     const padding = flags.oaep || label ? ({ scheme: "oaep", hash: sha256, label } as const) : undefined;
@@ -77,14 +78,15 @@ export const encrypt = defineCommand({
         await warn("is not meant for encryption");
       recipients.push(recipient);
     }
-    const options = { recipients, cipher, padding, allow: parseAllowances(flags.allow) };
+    const password = flags["to-password"] ? await requirePassword(platform, flags, "the message") : undefined;
+    const options = { recipients, password, cipher, padding, allow: parseAllowances(flags.allow) };
     const message = encryptContent(platform, streamInput(platform, path!), options);
     await writeOutput(platform, flags.out, flags.pem ? armorStream("CMS", message) : message);
   },
 });
 
 export const decrypt = defineCommand({
-  summary: "Decrypt a message. Without --cert, the key comes from the store.",
+  summary: "Decrypt a message. Without --cert, the key comes from the store, or the password.",
   operands: "FILE",
   flags: {
     ...CREDENTIAL_FLAGS,
@@ -96,8 +98,14 @@ export const decrypt = defineCommand({
     if (flags.out === "-") throw usageError("--out must be a file, since the checks come after the content.");
     const credentials =
       (flags.cert ?? flags.key) === undefined ? undefined : [await readCredential(platform, flags, flags)];
+    const password = (): Promise<string> => requirePassword(platform, flags, "the message");
     // The sender chose the cipher. Refusing to read the message would not make it any more secret.
-    const options = { credentials, allow: [weakEncryption], requireAuthenticated: flags["require-authenticated"] };
+    const options = {
+      credentials,
+      password,
+      allow: [weakEncryption],
+      requireAuthenticated: flags["require-authenticated"],
+    };
     const content = decryptMessage(platform, streamInput(platform, operands[0]!), options);
     await writeOutput(platform, flags.out, content, { mode: 0o600 }).catch(blameMessage(operands[0]!));
   },

@@ -4,13 +4,12 @@ import { writeFile } from "../../files/operations.ts";
 import { replaceFile } from "../../files/replace.ts";
 import type { Platform } from "../../hal/platform.ts";
 import type { HttpResponse } from "../../http/client.ts";
-import { createHttpsClient } from "../../https/client.ts";
+import { createHttpsClient, type HttpsTlsOptions } from "../../https/client.ts";
 import { parseUrl } from "../../net/url.ts";
 import { parseInteger, usageError } from "../../settings/flags.ts";
 import { printJson, printMessage, streamInput } from "../../settings/io.ts";
 import { readTlsOptions, TLS_FLAGS } from "../../settings/tls.ts";
 import { readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
-import type { TlsClientOptions } from "../../tls/options.ts";
 import { createFileSessionStore } from "../../tls/session-stores.ts";
 import { CLIENT_CREDENTIAL_FLAGS, readClientCredentials } from "../client-credentials.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
@@ -71,6 +70,10 @@ export const command = defineCommand({
     timeout: { value: "SECONDS", help: "How long the server may stall (60)." },
     "max-redirects": { value: "N", help: "How many redirects to follow (5)." },
     sni: { value: "NAME", help: "The name to ask for, if it is not the URL's host." },
+    "certificate-name": {
+      value: "NAME",
+      help: "The name that the certificate must be for, if it is not the URL's host.",
+    },
     ...TLS_FLAGS,
     ...CLIENT_CREDENTIAL_FLAGS,
     ...TRUST_FLAGS,
@@ -92,7 +95,8 @@ export const command = defineCommand({
       dangerouslyLogKeys: keyLogPath === undefined ? undefined : (line: string) => void keyLog.push(`${line}\n`),
     };
     // The certificate and the name are for this host, and do not follow a redirect to another.
-    const own: Partial<TlsClientOptions> = {
+    const own: HttpsTlsOptions = {
+      certificateName: flags["certificate-name"],
       serverName: flags.sni,
       credentials: await readClientCredentials(platform, flags),
     };

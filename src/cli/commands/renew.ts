@@ -3,6 +3,7 @@ import { formatTime } from "../../base/time.ts";
 import { acme } from "../../enrol/acme.ts";
 import { est } from "../../enrol/est.ts";
 import { type EnrolledIdentity, renew } from "../../enrol/renew.ts";
+import { ed448 } from "../../settings/ed448.ts";
 import { print, printJson, printMessage } from "../../settings/io.ts";
 import { ALLOWANCES } from "../../settings/trust.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
@@ -19,7 +20,7 @@ export const command = defineCommand({
   example: "lichen renew",
   async run({ platform, flags }) {
     const protocols = [est(), lenientScep(), acme()];
-    const options = { protocols, allowances: Object.values(ALLOWANCES), force: flags.force };
+    const options = { protocols, allowances: [...Object.values(ALLOWANCES), ed448], force: flags.force };
     const { renewed, kept, pending, failed } = await renew(platform, { ...options, ...readReach(platform, flags) });
     const failures = failed.map(({ out, error }) => ({ out, code: error.code, message: error.message }));
     const lines = [

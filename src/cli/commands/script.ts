@@ -45,7 +45,8 @@ async function converse(script: Script, session: Session): Promise<void> {
   if (flags.wake !== undefined || (to.kind === "serial" && !flags["no-wake"])) {
     await session.wake({ settleMs: settings.settleMs, line: flags.wake });
   }
-  await session.login({ user: flags.user ?? to.user, password });
+  const prompts = { userPrompt: flags["user-prompt"], passwordPrompt: flags["password-prompt"] };
+  await session.login({ user: flags.user ?? to.user, password, ...prompts });
   for (const [index, command] of commands.entries()) {
     const mayClose = index === commands.length - 1;
     await report(script, command, (options) => session.run(command, { ...options, mayClose }));

@@ -9,7 +9,7 @@ import { type Certificate, nameOf } from "../../x509/certificate.ts";
 import { seemsSelfSigned } from "../../x509/chain.ts";
 import { addToStore, encryptStoredKeys, removeFromStore } from "../../x509/store/change.ts";
 import { STORE_NAMES, type StoreName } from "../../x509/store/entries.ts";
-import { entriesCalled, findInStores, sha1Thumbprint, type StoreQuery } from "../../x509/store/find.ts";
+import { entriesCalled, findInStores, type StoreQuery } from "../../x509/store/find.ts";
 import { readContents } from "../cert/contents.ts";
 import { type CommandGroup, defineCommand, JSON_FLAG } from "../command.ts";
 
@@ -31,7 +31,7 @@ async function report(
   const certificates = found.map(({ certificate, ...rest }) => ({
     ...rest,
     ...certificate.toJSON(),
-    sha1: sha1Thumbprint(certificate),
+    sha1: certificate.sha1,
   }));
   const lines = found.map(({ store, certificate: { sha256, notAfter, subject }, name, hasPrivateKey }) =>
     [

@@ -4,8 +4,9 @@ import { readTar } from "../../archive/tar/reader.ts";
 import { quote } from "../../base/text.ts";
 import { parseIsoTime } from "../../base/time.ts";
 import { recoverReplaced } from "../../files/replace.ts";
+import type { Platform } from "../../hal/platform.ts";
 import { parseChoice, parseInteger, usageError } from "../../settings/flags.ts";
-import { streamInput } from "../../settings/io.ts";
+import { printMessage, streamInput } from "../../settings/io.ts";
 import {
   ENCODING_FLAG,
   encodingOf,
@@ -60,6 +61,9 @@ const create = defineCommand({
   },
 });
 
+const warnOfMissingEnd = (platform: Platform) => (): Promise<void> =>
+  printMessage(platform, "Warning: The archive has no end record. Its entries are whole, but more may have followed.");
+
 const extract = defineCommand({
   summary: "Extract a TAR archive, or the entries that are named.",
   operands: "ARCHIVE [MASK...]",
@@ -67,7 +71,7 @@ const extract = defineCommand({
   flags: EXTRACT_FLAGS,
   example: "lichen tar extract update.tar.gz --to /opt/app",
   run({ platform, flags, operands: [archive, ...select] }) {
-    const options = extractOptions(flags, select);
+    const options = { ...extractOptions(flags, select), onMissingEnd: warnOfMissingEnd(platform) };
     const source = archive === "-" ? streamInput(platform, archive) : archive!;
     return runJob(platform, archive!, flags, (job) =>
       extractTar(platform, source, flags.to ?? ".", { ...options, ...job }),
@@ -83,7 +87,7 @@ const list = defineCommand({
   async run({ platform, flags, operands: [archive] }) {
     await recoverReplaced(platform.files, archive!);
     async function* entries(): AsyncGenerator<TarEntry, void> {
-      const options = { encoding: encodingOf(flags) };
+      const options = { encoding: encodingOf(flags), onMissingEnd: warnOfMissingEnd(platform) };
       for await (const { entry } of readTar(platform, streamInput(platform, archive!), options)) yield entry;
     }
     try {

@@ -32,7 +32,11 @@ const allow = [zipCrypto];
 
 const WRITE_FLAGS = {
   method: { value: "NAME", help: "stored, deflate64 or deflate, the default." },
-  encryption: { value: "NAME", help: "aes-128, aes-192, the weak zipcrypto, or aes-256, the default with a password." },
+  encryption: {
+    value: "NAME",
+    help: "aes-128, aes-192, the weak zipcrypto, none, or aes-256, the default with a password.",
+  },
+  encoding: { value: "NAME", help: "For old readers: write names and comments in this code page, such as cp437." },
   zip64: { value: "auto|always|never", help: "When to use ZIP64. The default is auto." },
   move: { help: "Delete the files once the archive is safe." },
   ...PASSWORD_FLAGS,
@@ -45,15 +49,23 @@ async function writeOptions(
   archive: string,
 ): Promise<CreateZipOptions> {
   if (archive === "-") throw usageError("A ZIP archive needs a file. For a pipe, use lichen tar.");
-  const encryption = parseChoice("encryption", flags.encryption, ["aes-128", "aes-192", "aes-256", "zipcrypto"]);
+  const encryption = parseChoice("encryption", flags.encryption, [
+    "aes-128",
+    "aes-192",
+    "aes-256",
+    "zipcrypto",
+    "none",
+  ]);
+  const needsPassword = encryption !== undefined && encryption !== "none";
   return {
     ...sourceOptions(flags),
     method: parseChoice("method", flags.method, ["stored", "deflate", "deflate64"]),
     zip64: parseChoice("zip64", flags.zip64, ["auto", "always", "never"]),
     move: flags.move,
+    writeEncoding: encodingOf(flags),
     encryption,
     allow,
-    password: await (encryption ? requirePassword(platform, flags, quote(archive)) : givenPassword(platform, flags)),
+    password: await (needsPassword ? requirePassword(platform, flags, quote(archive)) : givenPassword(platform, flags)),
   };
 }
 
@@ -120,7 +132,12 @@ const add = defineCommand({
   async run({ platform, flags, operands: [path, ...paths] }) {
     const existing = parseChoice("existing", flags.existing ?? "overwrite", EXTRACT_RULES);
     const options = { ...(await writeOptions(platform, flags, path!)), existing };
-    const opening = { mode: "update-or-create", zip64: options.zip64, password: options.password } as const;
+    const opening = {
+      mode: "update-or-create",
+      zip64: options.zip64,
+      encoding: options.writeEncoding,
+      password: options.password,
+    } as const;
     return runJob(platform, path!, flags, (job) =>
       withArchive(platform, path!, opening, (archive) => archive.add(paths, { ...options, ...job })),
     );
@@ -157,19 +174,22 @@ const extract = defineCommand({
 });
 
 const list = defineCommand({
-  summary: "List the entries of a ZIP archive.",
-  operands: "ARCHIVE",
+  summary: "List the entries of a ZIP archive, or those that match.",
+  operands: "ARCHIVE [MASK...]",
   flags: { ...ENCODING_FLAG, ...PASSWORD_FLAGS, ...JSON_FLAG },
   details: "Names are never encrypted. A password only shows where encrypted links lead.",
   example: "lichen zip list logs.zip --json",
-  async run({ platform, flags, operands: [path] }) {
+  async run({ platform, flags, operands: [path, ...masks] }) {
     const password = await givenPassword(platform, flags);
     await withArchive(platform, path!, { encoding: encodingOf(flags), password }, (archive) => {
       async function* entries(): AsyncGenerator<ZipEntry & ListedEntry, void> {
-        for (const entry of archive.entries) {
+        for (const entry of masks.length > 0 ? archive.list(masks) : archive.entries) {
           const isReadable = entry.kind === "link" && (!entry.encryption || password !== undefined);
           yield isReadable
-            ? { ...entry, linkTarget: decodeText(await collect(archive.read(entry), MAX_LINK_BYTES, "A link")) }
+            ? {
+                ...entry,
+                linkTarget: decodeText(await collect(archive.read(entry), MAX_LINK_BYTES, "A link"), encodingOf(flags)),
+              }
             : entry;
         }
       }

@@ -36,6 +36,7 @@ function formatAccess({ tunnel, peer, inboundTls, outboundTls, ...record }: Acce
     received: record.bytesFromClient,
     sent: record.bytesToClient,
     ms: record.durationMs,
+    status: record.httpStatuses?.join("/"),
     error: record.error,
   });
 }

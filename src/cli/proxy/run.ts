@@ -1,4 +1,4 @@
-import { messageOf } from "../../base/errors.ts";
+import { ignoreError, messageOf } from "../../base/errors.ts";
 import { SECOND } from "../../base/time.ts";
 import { createMutex } from "../../base/wait.ts";
 import type { Platform } from "../../hal/platform.ts";
@@ -11,7 +11,13 @@ import { PASSWORD_FLAGS } from "../../settings/io.ts";
 import { defineCommand } from "../command.ts";
 import { type Logs, openLogs } from "./logs.ts";
 
-const FLAGS = { ...TUNNEL_FLAGS, password: PASSWORD_FLAGS.password, ...CONFIG_FLAG, ...PROXY_FLAGS };
+const FLAGS = {
+  ...TUNNEL_FLAGS,
+  password: PASSWORD_FLAGS.password,
+  ...CONFIG_FLAG,
+  ...PROXY_FLAGS,
+  "stop-on-stdin-close": { help: "Stop as on SIGTERM when standard input ends, as when the parent program does." },
+};
 
 /** The tunnel on the command line if there is one, and otherwise the file's. A flag wins over the file. */
 async function readSettings(platform: Platform, flags: FlagValues<typeof FLAGS>): Promise<ProxySettings> {
@@ -37,6 +43,16 @@ function rememberingPasswords(platform: Platform, mayAsk: () => boolean): Platfo
     return typed.get(prompt);
   };
   return { ...platform, process: { ...platform.process, readSecret } };
+}
+
+/** What comes in is dropped. An input that fails has ended too. */
+async function stopAtEndOfInput({ process }: Platform, proxy: TlsProxy, logs: Logs, drainMs: number): Promise<void> {
+  let isRunning = true;
+  void proxy.finished.catch(ignoreError).then(() => ((isRunning = false), process.stdio.close()));
+  while (await process.stdio.read().catch(ignoreError));
+  if (!isRunning) return;
+  logs.onMessage("info", "Standard input has ended. Stopping.");
+  await proxy.close({ drainMs });
 }
 
 /** Reloads on SIGHUP and on the timer, and stops on SIGTERM. A second SIGINT or SIGTERM does not wait. */
@@ -99,6 +115,8 @@ export const command = defineCommand({
     const places = loaded.tunnels.map((tunnel) => tunnel.in.at);
     isStarting = false;
 
+    if (flags["stop-on-stdin-close"] && ((limits.workers ?? 1) > 1 || places.some((at) => "read" in at)))
+      throw usageError("--stop-on-stdin-close does not go with --workers, or with a tunnel on stdio.");
     if (limits.workers !== undefined && limits.workers > 1 && !worker) {
       if (!host.process.workers) throw usageError("--workers needs Node: this engine runs as one process.");
       const usesLine = loaded.tunnels.some((tunnel) => !("host" in tunnel.in.at) || "path" in tunnel.out.at);
@@ -111,6 +129,7 @@ export const command = defineCommand({
     const logs = await blame(undefined, () => openLogs(platform, values, avoidsStderr, worker?.number));
     try {
       const proxy = await startProxy(platform, loaded.tunnels, { ...limits, ...logs });
+      if (flags["stop-on-stdin-close"]) void stopAtEndOfInput(platform, proxy, logs, limits.drainMs);
       await attend(platform, proxy, logs, limits, loaded, async () =>
         loadSettings(platform, await readSettings(platform, flags), flags.password, worker?.secret),
       );

@@ -18,6 +18,8 @@ export const SCRIPT_FLAGS = {
   exec: { value: "COMMAND", help: "Over SSH: run this in place of a shell. Its end ends the script." },
   prompt: { value: "SPEC", help: "Text, mask:TEXT with * and ?, or regex:PATTERN. By default it is detected." },
   user: { value: "NAME", help: "The name to log in with." },
+  "user-prompt": { value: "SPEC", help: "How the console asks for that name, if its words are unusual." },
+  "password-prompt": { value: "SPEC", help: "How it asks for the password." },
   timeout: { value: "SECONDS", help: "How long each step of the login, and each command, may take (30)." },
   record: { value: "FILE", help: "Record the run here, as an asciicast file." },
   encoding: { value: "NAME", help: "utf-8 (the default), latin1, or a code page such as cp437." },

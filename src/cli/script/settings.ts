@@ -42,7 +42,13 @@ function checkScheme(flags: ScriptFlags, { kind }: Destination): void {
 
 export function readSettings(flags: ScriptFlags, to: Destination): Settings {
   checkScheme(flags, to);
-  for (const spec of [flags.prompt ?? [], flags.pager].flat()) parsePrompt(spec);
+  for (const spec of [
+    flags.prompt ?? [],
+    flags["user-prompt"] ?? [],
+    flags["password-prompt"] ?? [],
+    flags.pager,
+  ].flat())
+    parsePrompt(spec);
   if (flags.wake !== undefined && flags["no-wake"]) throw usageError("Give --wake or --no-wake, not both.");
   if (!/^[!-~]{1,40}$/.test(flags.term ?? "xterm")) throw usageError("--term needs one word, such as vt100.");
   const lineQuietMs = to.kind === "serial" ? Math.ceil((1000 * QUIET_BITS) / to.baudRate) : 0;

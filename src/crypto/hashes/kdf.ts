@@ -54,6 +54,8 @@ export interface Pbkdf2Options {
   readonly iterations: number;
   readonly length: number;
   readonly signal?: CancelSignal;
+  /** @internal From 0 to 1, for each block of the key. */
+  readonly onProgress?: (fraction: number) => void;
 }
 
 /** A look at the clock costs about as much as an iteration. */
@@ -62,7 +64,7 @@ export const ITERATIONS_PER_PAUSE = 32;
 /** RFC 8018 §5.2. The caller bounds an iteration count that comes from a file. */
 export async function pbkdf2(
   platform: Pick<Platform, "nativeCrypto" | "clock">,
-  { hash, password, salt, iterations, length, signal }: Pbkdf2Options,
+  { hash, password, salt, iterations, length, signal, onProgress }: Pbkdf2Options,
 ): Promise<Uint8Array> {
   if (![iterations, length].every((count) => Number.isSafeInteger(count) && count >= 1)) {
     throw new LichenError(
@@ -84,7 +86,9 @@ export async function pbkdf2(
     for (let round = 1; round < iterations; round++) {
       link = mac.compute(link);
       for (let i = 0; i < link.length; i++) block[i]! ^= link[i]!;
-      if (round % ITERATIONS_PER_PAUSE === 0) await pace();
+      if (round % ITERATIONS_PER_PAUSE !== 0) continue;
+      onProgress?.(round / iterations);
+      await pace();
     }
     blocks.push(block);
   }

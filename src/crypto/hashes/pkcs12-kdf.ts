@@ -16,18 +16,22 @@ export interface Pkcs12KdfOptions {
   readonly iterations: number;
   readonly length: number;
   readonly signal?: CancelSignal;
+  readonly onProgress?: (fraction: number) => void;
 }
 
 /** The hash of `bytes`, hashed again until it has been `iterations` times. */
 export async function iterateHash(
   platform: Pick<Platform, "nativeCrypto" | "clock">,
-  { hash, iterations, signal }: Pick<Pkcs12KdfOptions, "hash" | "iterations" | "signal">,
+  { hash, iterations, signal, onProgress }: Pick<Pkcs12KdfOptions, "hash" | "iterations" | "signal" | "onProgress">,
   bytes: Uint8Array,
 ): Promise<Uint8Array> {
   const pace = createPacer(platform.clock, signal);
   const secretHash = forSecrets(hash);
   for (let round = 0; round === 0 || round < iterations; round++) {
-    if (round % ITERATIONS_PER_PAUSE === 0) await pace();
+    if (round % ITERATIONS_PER_PAUSE === 0) {
+      onProgress?.(round / iterations);
+      await pace();
+    }
     bytes = digest(platform, secretHash, bytes);
   }
   return bytes;

@@ -17,7 +17,9 @@ export type KeyKind =
   | { readonly type: "rsa"; readonly bits?: number }
   /** P-256 unless given. */
   | { readonly type: "ec"; readonly curve?: CurveName }
-  | { readonly type: "ed25519" | "x25519" };
+  | { readonly type: "ed25519" | "x25519" }
+  /** It needs `allow: [ed448]`. */
+  | { readonly type: "ed448" };
 
 export type GenerateOptions = KeyKind & { readonly allow?: Allowances; readonly signal?: CancelSignal };
 
@@ -71,13 +73,15 @@ async function generateSecret(platform: SecretPlatform, options: GenerateOptions
     case "ed25519":
     case "x25519":
       return { type: options.type, seed: platform.random.bytes(32) };
+    case "ed448":
+      return { type: options.type, seed: platform.random.bytes(57) };
     default:
-      throw new LichenError("invalid-argument", "The key type must be rsa, ec, ed25519 or x25519.");
+      throw new LichenError("invalid-argument", "The key type must be rsa, ec, ed25519, ed448 or x25519.");
   }
 }
 
 /** It yields to the event loop as it goes. */
 export async function generateKey(platform: SecretPlatform, options: GenerateOptions): Promise<PrivateKey> {
   throwIfCancelled(options.signal);
-  return createPrivateKey(platform, await generateSecret(platform, options));
+  return createPrivateKey(platform, await generateSecret(platform, options), options.allow);
 }

@@ -106,7 +106,7 @@ export async function readPrivateKey(
   const bare = blocks.length === 0 ? readUnarmored(input) : undefined;
   const secret = block ? await readBlock(platform, block, options) : bare && (await readBer(platform, bare, options));
   if (!secret) throw wrongFile("private key", input, blocks);
-  return createPrivateKey(platform, secret);
+  return createPrivateKey(platform, secret, options.allow);
 }
 
 /** Reads a SubjectPublicKeyInfo or a PKCS #1 RSAPublicKey: PEM, DER or bare base64. */

@@ -4,7 +4,7 @@ import { sha512 } from "@noble/hashes/sha2.js";
 import { bigIntToBytes, bitLength, copyBytes } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
 import type { CurveSecret } from "../../hal/native-crypto.ts";
-import { requireAllowance } from "../allowance.ts";
+import { type Allowances, requireAllowance } from "../allowance.ts";
 import { ecdhSecret, noblePoints, x25519Secret } from "../math/curve-secrets.ts";
 import type { Curve } from "../math/curves.ts";
 import { nobleEd25519 } from "../signatures/ed25519-sign.ts";
@@ -22,7 +22,7 @@ import { keepSecret, type KeySecret, type PrivateKey } from "./private-key.ts";
 import { describeKey, type DsaParameters, type PublicKey } from "./public-key.ts";
 import { createRsaKey } from "./rsa-key.ts";
 import { secretPower } from "../math/secret-numbers.ts";
-import { digestOf, type DsaAllowance, wholeMessage } from "../signatures/signature.ts";
+import { digestOf, type DsaAllowance, ed448In, wholeMessage } from "../signatures/signature.ts";
 import { checkSigning, invalidKey, nativeKeyCache } from "../signatures/signing.ts";
 
 function agreeWith(own: PublicKey, secret: CurveSecret, peer: PublicKey): Uint8Array {
@@ -94,7 +94,11 @@ async function createDsaKey(platform: SecretPlatform, parameters: DsaParameters,
 }
 
 /** Throws `malformed` if the numbers cannot be a key. */
-export async function createPrivateKey(platform: SecretPlatform, secret: KeySecret): Promise<PrivateKey> {
+export async function createPrivateKey(
+  platform: SecretPlatform,
+  secret: KeySecret,
+  allow?: Allowances,
+): Promise<PrivateKey> {
   switch (secret.type) {
     case "rsa":
       return keepSecret(createRsaKey(secret), secret);
@@ -105,6 +109,7 @@ export async function createPrivateKey(platform: SecretPlatform, secret: KeySecr
     default: {
       const { type } = secret;
       const seed = copyBytes(secret.seed);
+      if (type === "ed448") return keepSecret(await ed448In(allow).createKey(platform, seed), { type, seed });
       if (seed.length !== 32) throw invalidKey("it is not 32 bytes long");
       return keepSecret(type === "ed25519" ? createEd25519Key(platform, seed) : createX25519Key(platform, seed), {
         type,

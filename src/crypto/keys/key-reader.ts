@@ -84,9 +84,10 @@ export function parsePkcs8(bytes: Uint8Array): KeySecret {
         x: readNumber(new DerReader(inner(), WHAT)),
       };
     case oids.ED25519:
+    case oids.ED448:
     case oids.X25519: {
       const seed = new DerReader(inner(), WHAT).content(tags.OCTET_STRING);
-      return { type: oid === oids.ED25519 ? "ed25519" : "x25519", seed };
+      return { type: oid === oids.ED25519 ? "ed25519" : oid === oids.ED448 ? "ed448" : "x25519", seed };
     }
     default:
       throw new LichenError("unsupported", `The key type ${oid} is not supported.`);

@@ -19,6 +19,8 @@ export interface PasswordOptions {
   /** 2,000,000 unless given. */
   readonly maxIterations?: number;
   readonly signal?: CancelSignal;
+  /** @internal From 0 to 1, as a key is derived. */
+  readonly onProgress?: (fraction: number) => void;
 }
 
 export interface DerivedCipher {
@@ -43,6 +45,8 @@ export interface WeakEncryption extends Allowance {
   ): Promise<DerivedCipher>;
   /** @internal */
   readCipher(oid: string, parameters: DerReader): Omit<DerivedCipher, "key">;
+  /** @internal For SSH's key files. */
+  readonly tripleDes: CipherAlgorithm;
   /** @internal The 3DES key wrap of CMS. Undefined if the wrapping key is wrong. */
   unwrapKey(platform: SecretPlatform, wrappingKey: Uint8Array, wrapped: Uint8Array): Uint8Array | undefined;
   /** @internal For a PEM block with this DEK-Info header. */
@@ -65,6 +69,8 @@ const WEAK_CIPHERS = /^(1\.2\.840\.113549\.3\.[27]|1\.3\.14\.3\.2\.7)$/;
 
 /** A device must be able to open what a workstation writes, which rules out the counts advised for servers. */
 const DEFAULT_ITERATIONS = 100_000;
+/** OpenSSL's own count. */
+const INTERPRETED_ITERATIONS = 2048;
 
 export function weakEncryptionIn(allow: Allowances): WeakEncryption {
   return requireAllowance(allow, "weak-encryption", "The encryption of this file");
@@ -96,35 +102,60 @@ export function readCipher(identifier: DerReader, allow: Allowances): Omit<Deriv
   return { algorithm, iv: identifier.content(tags.OCTET_STRING) };
 }
 
-async function derivePbes2(
-  platform: SecretPlatform,
-  fields: DerReader,
-  options: PasswordOptions,
-): Promise<DerivedCipher> {
-  const kdf = fields.sequence();
+/** Reads the AlgorithmIdentifier of PBKDF2 (RFC 8018 §A.2). The key's length may be left to the cipher. */
+export function readPbkdf2(
+  kdf: DerReader,
+  options: Pick<PasswordOptions, "maxIterations">,
+): { hash: HashAlgorithm; salt: Uint8Array; iterations: number; length?: number } {
   const kdfOid = kdf.oid();
   if (kdfOid !== PBKDF2) throw unknownEncryption(kdfOid === "1.3.6.1.4.1.11591.4.11" ? "scrypt" : kdfOid);
-  const { algorithm, iv } = readCipher(fields.sequence(), options.allow);
   const parameters = kdf.sequence();
   const salt = parameters.content(tags.OCTET_STRING);
   const iterations = readIterations(parameters, options);
-  const length = parameters.peekTag() === tags.INTEGER ? parameters.smallUnsigned() : algorithm.keySize;
-  const hashOid = parameters.optional(tags.SEQUENCE)?.oid();
-  const hash = hashOid ? HMAC_HASHES[hashOid] : sha1;
-  if (!hash) throw unknownEncryption(hashOid!);
+  const length = parameters.peekTag() === tags.INTEGER ? parameters.smallUnsigned() : undefined;
+  const prf = parameters.optional(tags.SEQUENCE);
+  return { hash: prf ? readHmacHash(prf) : sha1, salt, iterations, length };
+}
+
+export function readHmacHash(identifier: DerReader): HashAlgorithm {
+  const oid = identifier.oid();
+  const hash = HMAC_HASHES[oid];
+  if (!hash) throw unknownEncryption(oid);
+  return hash;
+}
+
+/** The key for the cipher that `cipher` identifies, by the derivation that `kdf` does. */
+export async function derivePbes2(
+  platform: SecretPlatform,
+  kdf: DerReader,
+  cipher: DerReader,
+  options: PasswordOptions,
+): Promise<DerivedCipher> {
+  const derivation = readPbkdf2(kdf, options);
+  const { algorithm, iv } = readCipher(cipher, options.allow);
+  const { length = algorithm.keySize } = derivation;
   const [least, most] = algorithm.keySizes ?? [algorithm.keySize, algorithm.keySize];
   if (length < least || length > most || iv.length !== algorithm.ivSize) {
-    throw fields.malformed(`the key or IV has the wrong size for ${algorithm.name}`);
+    throw kdf.malformed(`the key or IV has the wrong size for ${algorithm.name}`);
   }
   const password = encodeUtf8(options.password ?? "");
-  const key = await pbkdf2(platform, { hash, password, salt, iterations, length, signal: options.signal });
+  const key = await pbkdf2(platform, {
+    ...derivation,
+    password,
+    length,
+    signal: options.signal,
+    onProgress: options.onProgress,
+  });
   return { algorithm, key, iv };
 }
 
 async function derive(platform: SecretPlatform, encoded: Uint8Array, options: PasswordOptions): Promise<DerivedCipher> {
   const identifier = readSequence(encoded, "encryption algorithm");
   const oid = identifier.oid();
-  if (oid === PBES2) return derivePbes2(platform, identifier.sequence(), options);
+  if (oid === PBES2) {
+    const fields = identifier.sequence();
+    return derivePbes2(platform, fields.sequence(), fields.sequence(), options);
+  }
   if (WEAK_SCHEMES.test(oid)) return weakEncryptionIn(options.allow).derive(platform, oid, identifier, options);
   throw unknownEncryption(oid);
 }
@@ -147,13 +178,28 @@ export async function decryptWithPassword(
   return decryptDerived(platform, await derive(platform, algorithmIdentifier, options), ciphertext);
 }
 
+/** The two fields of PBKDF2's AlgorithmIdentifier, with HMAC-SHA-256 and a new salt. */
+export function encodePbkdf2({ random }: Pick<SecretPlatform, "random">, iterations: number): Uint8Array[] {
+  const prf = der.sequence(der.oid(HMAC_SHA256), der.nullValue());
+  return [der.oid(PBKDF2), der.sequence(der.octetString(random.bytes(16)), der.unsigned(iterations), prf)];
+}
+
+export function checkIterations(iterations: number): void {
+  if (Number.isSafeInteger(iterations) && iterations >= 1) return;
+  throw new LichenError("invalid-argument", "The iteration count must be a whole number above 0.");
+}
+
+/** What a platform gets through in seconds. An interpreter would take minutes for the usual count. */
+export function affordableIterations({ nativeCrypto }: Pick<SecretPlatform, "nativeCrypto">): number {
+  return nativeCrypto?.pbkdf2 ? DEFAULT_ITERATIONS : INTERPRETED_ITERATIONS;
+}
+
 /** PBKDF2 with HMAC-SHA-256, and AES-256-CBC. */
 export const pbes2: PasswordScheme = {
   identifier({ random }, iterations) {
-    const prf = der.sequence(der.oid(HMAC_SHA256), der.nullValue());
-    const kdf = der.sequence(der.octetString(random.bytes(16)), der.unsigned(iterations), prf);
+    const kdf = der.sequence(...encodePbkdf2({ random }, iterations));
     const cipher = der.sequence(der.oid(aes256Cbc.oid!), der.octetString(random.bytes(aes256Cbc.ivSize)));
-    return der.sequence(der.oid(PBES2), der.sequence(der.sequence(der.oid(PBKDF2), kdf), cipher));
+    return der.sequence(der.oid(PBES2), der.sequence(kdf, cipher));
   },
 };
 
@@ -170,9 +216,7 @@ export async function encryptWithPassword(
   options: PasswordEncryptOptions,
 ): Promise<{ algorithmIdentifier: Uint8Array; ciphertext: Uint8Array }> {
   const { scheme = pbes2, iterations = DEFAULT_ITERATIONS } = options;
-  if (!Number.isSafeInteger(iterations) || iterations < 1) {
-    throw new LichenError("invalid-argument", "The iteration count must be a whole number above 0.");
-  }
+  checkIterations(iterations);
   const algorithmIdentifier = scheme.identifier(platform, iterations);
   const { algorithm, key, iv } = await derive(platform, algorithmIdentifier, { ...options, maxIterations: iterations });
   const ciphertext = cipherAll(createMessageCipher(platform, algorithm, "encrypt", key, iv), plaintext);

@@ -49,7 +49,7 @@ export type KeySecret =
   | RsaSecret
   /** `point` is the public key as the file states it. It is only checked. */
   | { readonly type: "ec"; readonly curve: Curve; readonly d: bigint; readonly point?: Uint8Array }
-  | { readonly type: "ed25519" | "x25519"; readonly seed: Uint8Array }
+  | { readonly type: "ed25519" | "x25519" | "ed448"; readonly seed: Uint8Array }
   | { readonly type: "dsa"; readonly parameters: DsaParameters; readonly x: bigint };
 
 const secrets = /* @__PURE__ */ new WeakMap<PrivateKey, KeySecret>();
@@ -91,6 +91,8 @@ export function signatureAlgorithmFor(key: PublicKey, { hash, pss }: SigningChoi
       );
     case "ed25519":
       return signatureAlgorithm("ed25519");
+    case "ed448":
+      return signatureAlgorithm("ed448");
     case "dsa":
       return signatureAlgorithm("dsa", hash ?? sha256);
     default:

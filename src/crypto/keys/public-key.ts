@@ -38,6 +38,10 @@ export interface Curve25519PublicKey extends EncodedKey {
   readonly type: "ed25519" | "x25519";
 }
 
+export interface Ed448PublicKey extends EncodedKey {
+  readonly type: "ed448";
+}
+
 export interface DsaParameters {
   readonly p: bigint;
   readonly q: bigint;
@@ -57,7 +61,8 @@ export interface UnknownPublicKey extends EncodedKey {
   readonly description: string;
 }
 
-export type PublicKey = RsaPublicKey | EcPublicKey | Curve25519PublicKey | DsaPublicKey | UnknownPublicKey;
+export type PublicKey =
+  RsaPublicKey | EcPublicKey | Curve25519PublicKey | Ed448PublicKey | DsaPublicKey | UnknownPublicKey;
 
 const WHAT = "public key";
 
@@ -122,6 +127,10 @@ export function parsePublicKey(spki: Uint8Array): PublicKey {
       identifier.finish();
       if (encoded.bytes.length !== 32) throw fields.malformed("it is not 32 bytes long");
       return { type: oid === oids.ED25519 ? "ed25519" : "x25519", ...encoded };
+    case oids.ED448:
+      identifier.finish();
+      if (encoded.bytes.length !== 57) throw fields.malformed("it is not 57 bytes long");
+      return { type: "ed448", ...encoded };
     case oids.DSA:
       return parseDsa(encoded, identifier);
     default:
@@ -144,6 +153,8 @@ export function describeKey(key: PublicKey): string {
       return `EC ${key.curve.name}`;
     case "ed25519":
       return "Ed25519";
+    case "ed448":
+      return "Ed448";
     case "x25519":
       return "X25519";
     case "dsa":

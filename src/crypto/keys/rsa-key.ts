@@ -12,6 +12,7 @@ import { checkRsaLimits, digestOf, pssParameters } from "../signatures/signature
 import { checkSigning, invalidKey, nativeKeyCache } from "../signatures/signing.ts";
 import { encodePkcs8 } from "./key-writer.ts";
 import type { RsaDecryptOptions, PrivateKey, RsaSecret, SignOptions } from "./private-key.ts";
+import type { RsaPublicKey } from "./public-key.ts";
 
 /** RFC 8017 §5.1.2, with the message and both exponents blinded afresh. */
 async function blindedPower(
@@ -33,9 +34,12 @@ async function blindedPower(
   return (result * ((invert(blind * cover, n) * cover) % n)) % n;
 }
 
-export function createRsaKey(secret: RsaSecret): PrivateKey {
+/** Checks the numbers, and returns the private operation on a block that is below the modulus. */
+export function createRsaOperation(
+  secret: RsaSecret,
+  publicKey: RsaPublicKey,
+): (platform: SecretPlatform, block: Uint8Array) => Promise<Uint8Array> {
   const { n, e, d, p, q } = secret;
-  const publicKey = rsaPublicKey(n, e, secret.pssIdentifier);
   checkRsaLimits(publicKey);
   const fits = (prime: bigint): boolean => prime > 2n && (e * d) % (prime - 1n) === 1n;
   const qInverse = p * q === n && d < n && fits(p) && fits(q) ? invert(q, p) : 0n;
@@ -43,7 +47,7 @@ export function createRsaKey(secret: RsaSecret): PrivateKey {
   const size = modulusSize(publicKey);
   const nativeKey = nativeKeyCache(() => encodePkcs8({ ...secret, pssIdentifier: undefined }, rsaPublicKey(n, e)));
 
-  async function rsaPrivate(platform: SecretPlatform, block: Uint8Array): Promise<Uint8Array> {
+  return async (platform, block) => {
     const result =
       nativeKey(platform)?.rsaPrivate(block) ??
       bigIntToBytes(await blindedPower(platform, secret, qInverse, bytesToBigInt(block)), size);
@@ -51,7 +55,14 @@ export function createRsaKey(secret: RsaSecret): PrivateKey {
     const undone = rsaPublic(platform, publicKey, result);
     if (undone && equalSecrets(undone, block)) return result;
     throw new LichenError("integrity-failed", "An RSA result failed its check. The key or the hardware is faulty.");
-  }
+  };
+}
+
+export function createRsaKey(secret: RsaSecret): PrivateKey {
+  const { n, e, d } = secret;
+  const publicKey = rsaPublicKey(n, e, secret.pssIdentifier);
+  const rsaPrivate = createRsaOperation(secret, publicKey);
+  const size = modulusSize(publicKey);
 
   async function sign(platform: SecretPlatform, options: SignOptions): Promise<Uint8Array> {
     const { algorithm, allow } = options;

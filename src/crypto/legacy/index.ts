@@ -7,6 +7,7 @@ export { dsa } from "./dsa.ts";
 export { md5, sha1 } from "./hashes.ts";
 export { md4 } from "./md4.ts";
 export { legacyPkcs12 } from "./pkcs12-profile.ts";
+export { type RawRsaOptions, rawRsaPrivate, rawRsaPublic } from "./raw-rsa.ts";
 export { type Rc2Algorithm, rc2Cbc } from "./rc2.ts";
 export { rc4 } from "./rc4.ts";
 export { rsa1024 } from "./rsa1024.ts";

@@ -86,7 +86,14 @@ function unwrapKey(platform: SecretPlatform, wrappingKey: Uint8Array, wrapped: U
 }
 
 /** Lets key files, PFX files and CMS messages be read, or written, with the encryption of before 2010. */
-export const weakEncryption: pbe.WeakEncryption = { name: "weak-encryption", derive, readCipher, unwrapKey, derivePem };
+export const weakEncryption: pbe.WeakEncryption = {
+  name: "weak-encryption",
+  derive,
+  readCipher,
+  unwrapKey,
+  derivePem,
+  tripleDes: tripleDesCbc,
+};
 
 /** What old Windows imports. */
 export const pbeSha1TripleDes: pbe.PasswordScheme = {

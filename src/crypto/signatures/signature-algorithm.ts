@@ -4,7 +4,7 @@ import { hashNameOf } from "../allowance.ts";
 import type { HashAlgorithm } from "../hashes/hashes.ts";
 import * as oids from "../oids.ts";
 
-export type SignatureScheme = "rsa-pkcs1" | "rsa-pss" | "ecdsa" | "ed25519" | "dsa";
+export type SignatureScheme = "rsa-pkcs1" | "rsa-pss" | "ecdsa" | "ed25519" | "ed448" | "dsa";
 
 export interface SignatureAlgorithm {
   /** Such as "ecdsa-sha256". One that Lichen does not know is named by its OID. */
@@ -34,7 +34,11 @@ export const SIGNATURE_OIDS: Readonly<Record<string, readonly [SignatureScheme, 
   "2.16.840.1.101.3.4.3.3": ["dsa", "sha384"],
   "2.16.840.1.101.3.4.3.4": ["dsa", "sha512"],
   "1.3.101.112": ["ed25519"],
+  "1.3.101.113": ["ed448"],
 };
+
+/** These sign a whole message, and name no hash. */
+export const isEdwards = (scheme: string): boolean => scheme.startsWith("ed");
 
 function named(scheme: SignatureScheme, hash: string | undefined): SignatureAlgorithm {
   return { name: hash ? `${scheme}-${hash}` : scheme, scheme, hash };
@@ -42,9 +46,10 @@ function named(scheme: SignatureScheme, hash: string | undefined): SignatureAlgo
 
 /** RSA-PSS gets the usual parameters: one hash for both uses, and a salt as long as its output. */
 export function signatureAlgorithm(scheme: "ed25519"): SignatureAlgorithm;
+export function signatureAlgorithm(scheme: "ed448"): SignatureAlgorithm;
 export function signatureAlgorithm(scheme: SignatureScheme, hash: HashAlgorithm): SignatureAlgorithm;
 export function signatureAlgorithm(scheme: SignatureScheme, hash?: HashAlgorithm): SignatureAlgorithm {
-  const algorithm = named(scheme, scheme === "ed25519" ? undefined : hash?.name);
+  const algorithm = named(scheme, isEdwards(scheme) ? undefined : hash?.name);
   return scheme === "rsa-pss" ? { ...algorithm, maskHash: hash?.name, saltLength: hash?.size } : algorithm;
 }
 
@@ -94,8 +99,8 @@ export function parseSignatureAlgorithm(algorithmIdentifier: Uint8Array): Signat
   if (oid === oids.RSA_PSS) return identifier.only(readPssParameters);
   const known = SIGNATURE_OIDS[oid];
   if (!known) return { name: oid, scheme: "unknown" };
-  // RFC 8410 §3: Ed25519 takes not even a NULL.
-  if (known[0] === "ed25519") identifier.finish();
+  // RFC 8410 §3: these take not even a NULL.
+  if (isEdwards(known[0])) identifier.finish();
   finishWithoutParameters(identifier);
   return named(known[0], known[1]);
 }

@@ -1,12 +1,13 @@
 import { readSequence } from "../../asn1/der-reader.ts";
 import { LichenError } from "../../base/errors.ts";
 import { type Allowance, type Allowances, allowedHash, requireAllowance } from "../allowance.ts";
+import type { PrivateKey } from "../keys/private-key.ts";
 import { verifyEcdsa } from "./ecdsa-verify.ts";
 import { verifyEd25519 } from "./ed25519-verify.ts";
 import { type CryptoPlatform, digest, type HashAlgorithm, type SecretPlatform } from "../hashes/hashes.ts";
 import { describeKey, type DsaPublicKey, type PublicKey, type RsaPublicKey } from "../keys/public-key.ts";
 import { matchesPkcs1, matchesPss, type PssParameters, rsaPublic } from "./rsa-verify.ts";
-import type { SignatureAlgorithm } from "./signature-algorithm.ts";
+import { isEdwards, type SignatureAlgorithm } from "./signature-algorithm.ts";
 
 export { parseSignatureAlgorithm, type SignatureAlgorithm, signatureAlgorithm } from "./signature-algorithm.ts";
 
@@ -32,6 +33,20 @@ export interface DsaAllowance extends Allowance {
   sign(platform: SecretPlatform, key: DsaPublicKey, x: bigint, hashed: Uint8Array): Promise<[r: bigint, s: bigint]>;
 }
 
+/** Ed448 is not weak. It is passed in `allow` so that only a program that names it holds its code. */
+export interface Ed448Allowance extends Allowance {
+  /** @internal */
+  verify(key: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
+  /** @internal */
+  createKey(platform: SecretPlatform, seed: Uint8Array): Promise<PrivateKey>;
+}
+
+export function ed448In(allow: Allowances): Ed448Allowance {
+  const found = allow?.find(({ name }) => name === "ed448");
+  if (found) return found as Ed448Allowance;
+  throw new LichenError("unsupported", "Ed448 needs ed448, from lichen/crypto, in the option allow.");
+}
+
 /** Beyond these, checking one signature could stall a device. */
 export const MAX_RSA_BITS = 16_384;
 const MAX_RSA_EXPONENT = 0xffffffffffffffffn;
@@ -55,7 +70,7 @@ export function signatureHash(algorithm: SignatureAlgorithm, allow?: Allowances)
   if (algorithm.scheme === "unknown") {
     throw new LichenError("unsupported", `The signature algorithm ${algorithm.name} is not supported.`);
   }
-  return algorithm.scheme === "ed25519" ? undefined : allowedHash(algorithm.hash ?? "(none)", allow);
+  return isEdwards(algorithm.scheme) ? undefined : allowedHash(algorithm.hash ?? "(none)", allow);
 }
 
 export function pssParameters(algorithm: SignatureAlgorithm, hash: HashAlgorithm, allow: Allowances): PssParameters {
@@ -80,7 +95,7 @@ export function digestOf(platform: CryptoPlatform, hash: HashAlgorithm, signed: 
 
 export function wholeMessage({ message }: Signed): Uint8Array {
   if (message) return message;
-  throw new LichenError("invalid-argument", "Ed25519 signs a whole message, not a digest.");
+  throw new LichenError("invalid-argument", "EdDSA signs a whole message, not a digest.");
 }
 
 /** The r and s of an ECDSA or DSA signature. Undefined unless it is strict DER. */
@@ -106,6 +121,7 @@ export function verifySignature(platform: CryptoPlatform, options: VerifyOptions
 
   if (!hash) {
     const whole = wholeMessage(options);
+    if (key.type === "ed448") return ed448In(allow).verify(key.bytes, whole, signature);
     const native = platform.nativeCrypto?.verify?.(key.spki, undefined, whole, signature);
     return native ?? verifyEd25519(platform, key.bytes, whole, signature);
   }

@@ -65,7 +65,7 @@ async function deliver(job: Job, destination: Destination, options: RunOptions, 
   const measure = !original.once && (target !== undefined || destination.needsSize === true);
   const item =
     options.lineEnds && original.kind === "file" ? await asText(original, options.lineEnds, measure) : original;
-  if (target && !(await shouldOverwrite(reaction, item, target, options.timeGranularityMs))) return "skipped";
+  if (target && !(await shouldOverwrite(reaction, item, target, options))) return "skipped";
 
   let resumeAt = !target && options.existing === "resume" ? 0 : undefined;
   // A move is about to delete the only other copy, so it checks all that is there already.

@@ -1,9 +1,10 @@
 // The rules for a target that exists.
+import { DAY } from "../../base/time.ts";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { equalBytes } from "../../base/bytes.ts";
 import { StreamReader } from "../../base/stream-reader.ts";
 import { CHUNK_SIZE, sourceOf } from "../../base/streams.ts";
-import type { Destination, ExistingRule, Item } from "./types.ts";
+import type { CopyOptions, Destination, ExistingRule, Item } from "./types.ts";
 
 async function hashOf(item: Item): Promise<Uint8Array> {
   const hash = sha256.create();
@@ -34,18 +35,23 @@ async function haveSameContent(source: Item, target: Item): Promise<boolean> {
   return equalBytes(a ?? (await hashOf(source)), b ?? (await hashOf(target)));
 }
 
+const dayOf = ({ modified }: Item): number => Math.floor(modified.getTime() / DAY);
+
 export async function shouldOverwrite(
   rule: ExistingRule,
   source: Item,
   target: Item,
-  granularityMs = 2000,
+  { timeGranularityMs = 2000, compareByDay, skipLonger }: CopyOptions,
 ): Promise<boolean> {
   const comparable = source.kind === "file" && target.kind === "file";
   switch (rule) {
     case "skip":
       return false;
     case "overwrite-older":
-      return source.modified.getTime() - target.modified.getTime() >= Math.max(1, granularityMs);
+      if (compareByDay) return dayOf(source) > dayOf(target);
+      return source.modified.getTime() - target.modified.getTime() >= Math.max(1, timeGranularityMs);
+    case "resume":
+      return !(skipLonger && comparable && target.size > source.size);
     case "overwrite-different-size":
       return !comparable || source.size !== target.size;
     case "overwrite-different-checksum":

@@ -1,7 +1,7 @@
 // A folder as a destination. Nothing gets out of it: every name is checked, and nothing is written through a link.
-import { ignoreError, isLichenError } from "../../base/errors.ts";
+import { ignoreError, isLichenError, LichenError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import type { FileSystem, OpenFile } from "../../hal/file-system.ts";
+import type { FileSystem, OpenFile, OpenMode } from "../../hal/file-system.ts";
 import { retold, storageError } from "../errors.ts";
 import { createFolders, removeIfPresent, streamFile, withFile } from "../operations.ts";
 import { isPlainName, joinPath, parentPath } from "../paths.ts";
@@ -9,11 +9,12 @@ import { moveIntoPlace, recoverReplaced } from "../replace.ts";
 import { markOf, sweepFolder, uniqueDigits, type Maker } from "../temporary.ts";
 import { FileItem } from "./file-item.ts";
 import { refusal, type Job } from "./job.ts";
-import type { Delivery, Destination, FolderOptions, Item, ScanOptions } from "./types.ts";
+import type { Delivery, Destination, ExistingRule, FolderOptions, Item, ScanOptions } from "./types.ts";
 
 export interface FolderSettings extends FolderOptions {
   readonly canResume?: boolean;
   readonly inPlace?: boolean | undefined;
+  readonly existing?: ExistingRule | undefined;
   readonly pipeline?: number | undefined;
   /** Files and links keep temporary names until `finish`. After a failure, call `discardHeld`. */
   readonly holdBack?: boolean | undefined;
@@ -27,6 +28,9 @@ export interface FolderSettings extends FolderOptions {
 const PERMISSIONS = 0o777;
 const OWNER = 0o700;
 const MAX_DEPTH = 256;
+
+const isRefusal = (error: unknown): error is LichenError =>
+  isLichenError(error, "permission-denied", "unsupported", "io-failed");
 
 /** A checked path. */
 interface Place {
@@ -61,6 +65,8 @@ export class FolderDestination implements Destination {
   private readonly maker: Maker;
   private readonly digits = uniqueDigits(12);
   private temporaries = 0;
+  /** The storage has refused to say what is there, as a drop box does. */
+  private isBlind = false;
   private readonly held = new Map<string, Finished>();
   /** Known to be real folders. A folder is never replaced, so that stays true. */
   private readonly folders = new Set<string>();
@@ -89,8 +95,10 @@ export class FolderDestination implements Destination {
     const { files } = this;
     const place = this.place(path);
     if (!(await this.reachParent(place, false))) return undefined;
-    await recoverReplaced(files, place.real);
-    const info = await files.stat(this.current(place.real), { followLinks: place.names.length === 0 });
+    if (!this.settings.inPlace) await this.unlessBlind(recoverReplaced(files, place.real));
+    const info = await this.unlessBlind(
+      files.stat(this.current(place.real), { followLinks: place.names.length === 0 }),
+    );
     const spelling = this.spellings.get(place.real.toUpperCase());
     const isRespelled = spelling !== undefined && spelling !== place.real;
     const storage = { files, pipeline: this.settings.pipeline };
@@ -130,6 +138,23 @@ export class FolderDestination implements Destination {
     this.held.clear();
   }
 
+  /** A server need not tell what is there if it is to be overwritten anyway, or if opening the file will tell. */
+  private async unlessBlind<T>(looking: Promise<T>): Promise<T | undefined> {
+    const { existing = "fail", inPlace, canResume } = this.settings;
+    try {
+      return await looking;
+    } catch (error) {
+      const isUpload = canResume && this.files !== this.maker.files;
+      if (!isUpload || !isLichenError(error, "permission-denied", "unsupported")) throw error;
+      if (existing !== "overwrite" && !(existing === "fail" && inPlace)) {
+        const message = `${error.message} Without looking, the only rule for existing files is "overwrite".`;
+        throw new LichenError(error.code, message, { cause: error, details: error.details });
+      }
+      this.isBlind = true;
+      return undefined;
+    }
+  }
+
   private keyOf(real: string): string {
     return this.files.traits.caseSensitive ? real : real.toUpperCase();
   }
@@ -156,15 +181,15 @@ export class FolderDestination implements Destination {
     const { files, folders } = this;
     let real = this.root;
     if (!folders.has(real)) {
-      if (create) await createFolders(files, real);
-      else if (!(await files.stat(real))) return false;
+      if (create) await this.unlessBlind(createFolders(files, real));
+      else if (!(await this.unlessBlind(files.stat(real))) && !this.isBlind) return false;
       if (create && this.settings.sync) await files.syncFolder?.(parentPath(files, real));
       folders.add(real);
     }
     for (const name of names.slice(0, -1)) {
       real = joinPath(files, real, name);
       if (folders.has(real)) continue;
-      const kind = (await files.stat(this.current(real), { followLinks: false }))?.kind;
+      const kind = (await this.unlessBlind(files.stat(this.current(real), { followLinks: false })))?.kind;
       if (kind === "link") throw refusal("unsafe", names.join("/"), `it leads through the link ${quote(name)}`);
       if (kind && kind !== "folder") throw refusal("conflict", names.join("/"), `${quote(name)} is not a folder`);
       if (!kind && !create) return false;
@@ -175,7 +200,12 @@ export class FolderDestination implements Destination {
   }
 
   private async createFolder(real: string, mode?: number): Promise<void> {
-    await this.files.createFolder(real, { mode: mode === undefined ? undefined : (mode & PERMISSIONS) | OWNER });
+    try {
+      await this.files.createFolder(real, { mode: mode === undefined ? undefined : (mode & PERMISSIONS) | OWNER });
+    } catch (error) {
+      // It may be there already. If not, writing into it will fail.
+      if (!this.isBlind || !isRefusal(error)) throw error;
+    }
     this.swept.add(real);
     if (this.settings.sync) await this.files.syncFolder?.(parentPath(this.files, real));
   }
@@ -235,12 +265,26 @@ export class FolderDestination implements Destination {
         await fill(files.open(place.real, replacing ? "create" : "create-new", options));
       }
     } else {
-      // Opening what is there could write through a link.
-      if (replacing && resumeAt === undefined) await files.remove(place.real);
-      await fill(files.open(place.real, replacing && resumeAt !== undefined ? "update" : "create-new", options));
+      await fill(files.open(place.real, await this.clearPlace(place, delivery), options));
       if (settings.sync) await files.syncFolder?.(parentPath(files, place.real));
     }
     await this.restoreTime(this.current(place.real), item);
+  }
+
+  /** Makes way for writing under the real name, and tells how to open the file then. */
+  private async clearPlace({ real }: Place, { replacing, resumeAt }: Delivery): Promise<OpenMode> {
+    const { files } = this;
+    if (!replacing) return this.isBlind && this.settings.existing === "overwrite" ? "create" : "create-new";
+    // Nothing is kept of a file that is said to be empty, since a server may only have left its size out.
+    if (resumeAt !== undefined) return resumeAt > 0 ? "update" : "create";
+    try {
+      // Opening what is there could write through a link.
+      await files.remove(real);
+      return "create-new";
+    } catch (error) {
+      if (isRefusal(error) && (await files.stat(real, { followLinks: false }))?.kind === "file") return "create";
+      throw error;
+    }
   }
 
   private async write(file: OpenFile, { content, resumeAt = 0, replacing }: Delivery): Promise<void> {
@@ -276,21 +320,28 @@ export class FolderDestination implements Destination {
     const name = `~${this.digits}${(this.temporaries++).toString(16)}${markOf(this.maker, "x")}.tmp`;
     const temporary = joinPath(files, folder, name);
     const finished = { temporary, real, replacing, isHardLink: item.kind === "hard-link" };
+    let isWhole = false;
     try {
       await make(temporary);
+      isWhole = true;
       if (!this.settings.holdBack) return await this.giveName(finished);
       const earlier = held.get(this.keyOf(real));
       if (earlier) await files.remove(earlier.temporary);
       held.set(this.keyOf(real), finished);
     } catch (error) {
       await files.remove(temporary).catch(ignoreError);
-      throw isLichenError(error) && error.details.path === temporary ? retold(error, "write to", real) : error;
+      const told = isLichenError(error) && error.details.path === temporary ? retold(error, "write to", real) : error;
+      if (!isWhole || !isRefusal(told) || !this.settings.canResume || files === this.maker.files) throw told;
+      const wayOut = "A server that does not allow renaming needs inPlace.";
+      const details = { ...told.details, wayOut, needsInPlace: true };
+      throw new LichenError(told.code, `${told.message} ${wayOut}`, { cause: error, details });
     }
   }
 
   private async giveName({ temporary, real, replacing, isHardLink }: Finished): Promise<void> {
     const { files } = this;
-    await (replacing || this.settings.sync ? moveIntoPlace(files, temporary, real) : files.rename(temporary, real));
+    const mayLook = !this.isBlind && (replacing || this.settings.sync);
+    await (mayLook ? moveIntoPlace(files, temporary, real) : files.rename(temporary, real));
     // Renaming one name of a file onto another does nothing, and leaves both.
     if (isHardLink) await removeIfPresent(files, temporary);
   }

@@ -4,12 +4,22 @@ import { type ErrorCode, isLichenError, LichenError } from "../../base/errors.ts
 import { quote } from "../../base/text.ts";
 import type { Clock } from "../../hal/clock.ts";
 import { createPacer } from "../../net/timers.ts";
-import type { Item, JobOptions, ProblemKind, Reaction, TransferProblem, TransferProgress } from "./types.ts";
+import type {
+  Item,
+  ItemProblem,
+  JobOptions,
+  ProblemKind,
+  Reaction,
+  TransferProblem,
+  TransferProgress,
+} from "./types.ts";
 
 const REFUSAL_CODES = { conflict: "already-exists", unsafe: "invalid-path", unsupported: "unsupported" } as const;
 
 /** No reaction to one item can mend these. */
 const FATAL: ErrorCode[] = ["cancelled", "limit-exceeded", "invalid-argument", "out-of-memory", "power-cut"];
+
+const MAX_LISTED_PROBLEMS = 1000;
 
 /** `reason` completes "Cannot write NAME: ...". */
 export function refusal(problem: keyof typeof REFUSAL_CODES, path: string, reason: string): LichenError {
@@ -19,7 +29,12 @@ export function refusal(problem: keyof typeof REFUSAL_CODES, path: string, reaso
 }
 
 export class Job {
-  readonly result = { files: 0, bytes: 0, folders: 0, skipped: 0 };
+  readonly result: Record<"files" | "bytes" | "folders" | "skipped", number> & { problems?: ItemProblem[] } = {
+    files: 0,
+    bytes: 0,
+    folders: 0,
+    skipped: 0,
+  };
   /** Await it at each step of a long loop. */
   readonly pace: () => Promise<void>;
   private readonly clock: Clock;
@@ -49,9 +64,16 @@ export class Job {
         `${quote(reaction)} cannot apply to ${quote(problem.path)}. Choose from ${choices}.`,
       );
     }
+    if (problem.kind !== "exists") this.note(problem, reaction);
     if (reaction !== "fail") return reaction;
     this.decided.add(problem.error);
     throw problem.error;
+  }
+
+  private note({ kind, path, error: { code, message }, attempt }: TransferProblem, reaction: Reaction): void {
+    const problems = (this.result.problems ??= []);
+    if (attempt > 1 && problems[problems.length - 1]?.path === path) problems.pop();
+    if (problems.length < MAX_LISTED_PROBLEMS) problems.push({ kind, path, code, message, reaction });
   }
 
   /** Runs `work` until it succeeds or the handler gives it up. Returns false if it was skipped. */

@@ -1,5 +1,5 @@
 import type { CancelSignal } from "../../base/cancel.ts";
-import type { LichenError } from "../../base/errors.ts";
+import type { ErrorCode, LichenError } from "../../base/errors.ts";
 import type { FileKind } from "../../hal/file-system.ts";
 
 /**
@@ -67,6 +67,15 @@ export interface TransferResult {
   readonly bytes: number;
   readonly folders: number;
   readonly skipped: number;
+  /** The first 1,000 items that had a problem other than `exists`. Absent if none had. */
+  readonly problems?: readonly ItemProblem[];
+}
+
+/** An item's problem, and what was last done about it. */
+export interface ItemProblem extends Pick<TransferProblem, "kind" | "path"> {
+  readonly code: ErrorCode;
+  readonly message: string;
+  readonly reaction: Reaction;
 }
 
 export interface JobOptions {
@@ -93,6 +102,10 @@ export interface CopyOptions extends JobOptions {
   readonly existing?: ExistingRule;
   /** For `overwrite-older`: times that differ by less than this are equal. The default, 2000, suits FAT and ZIP. */
   readonly timeGranularityMs?: number;
+  /** For `overwrite-older`: times on the same day, in UTC, are equal. */
+  readonly compareByDay?: boolean;
+  /** For `resume`: leave a target that is longer than its source, and do not replace it. */
+  readonly skipLonger?: boolean;
   /** Text mode: every line end becomes this one. Files with a NUL near their start are left as they are. */
   readonly lineEnds?: "lf" | "crlf";
 }

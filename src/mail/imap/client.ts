@@ -20,6 +20,8 @@ function createClient(session: ImapSession): ImapClient {
   let selection: Selection | undefined;
   session.onNews = (response) => selection?.hear(response);
 
+  const noop = async (): Promise<void> => void (await session.run(["NOOP"], "NOOP"));
+
   function open(): Selection {
     if (!selection) throw new LichenError("invalid-argument", "Select a folder first.");
     return selection;
@@ -69,7 +71,8 @@ function createClient(session: ImapSession): ImapClient {
       return selection?.folder;
     },
     login: (given) => link.inTurn(() => login(session, given)),
-    noop: async () => void (await session.run(["NOOP"], "NOOP")),
+    noop,
+    keepAlive: noop,
 
     listFolders: (pattern = "*") => folders.list(pattern),
     createFolder: (name) => folders.change("create", name),

@@ -1,4 +1,5 @@
 // IMAP's greeting, STARTTLS and login (RFC 3501 §6.2, §7.1).
+import { VERSION } from "../../base/release.ts";
 import { logIn, type LoginReply } from "../link/login.ts";
 import type { Login, LoginMethod } from "../link/options.ts";
 import type { ImapSession, Response } from "./session.ts";
@@ -9,6 +10,11 @@ const MAX_COMMAND_LINE = 8192;
 
 async function learnCapabilities(session: ImapSession): Promise<void> {
   if (session.capabilities.length === 0) await session.expect(["CAPABILITY"], "CAPABILITY");
+}
+
+/** RFC 2971. Some large providers open no folder for a client that has not named itself. Its refusal does not matter. */
+async function identify(session: ImapSession): Promise<void> {
+  await session.exchange(["ID", `("name" "Lichen" "version" "${VERSION}")`], ({ name }) => name === "ID");
 }
 
 export async function start(session: ImapSession): Promise<void> {
@@ -25,6 +31,7 @@ export async function start(session: ImapSession): Promise<void> {
     session.capabilities = [];
     await learnCapabilities(session);
   }
+  if (name === "PREAUTH" && session.has("ID")) await identify(session);
   link.enter(name === "PREAUTH" ? "authenticated" : "connected");
 }
 
@@ -57,5 +64,6 @@ export async function login(session: ImapSession, given: Login): Promise<LoginMe
   );
   // They change with a login, and not every server says so.
   if (session.capabilities === before) await session.expect(["CAPABILITY"], "CAPABILITY");
+  if (before.includes("ID") || session.has("ID")) await identify(session);
   return method;
 }

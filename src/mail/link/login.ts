@@ -1,7 +1,7 @@
 // Chooses a method, and runs it over any of the three protocols.
 import { decodeBase64, encodeBase64 } from "../../base/base64.ts";
 import { NO_BYTES } from "../../base/bytes.ts";
-import { ignoreError, LichenError } from "../../base/errors.ts";
+import { ignoreError, isLichenError, LichenError } from "../../base/errors.ts";
 import { decodeLatin1, encodeUtf8, printable } from "../../base/text.ts";
 import { sha256 } from "../../crypto/hashes/hashes.ts";
 import { sha1 } from "../../crypto/legacy/hashes.ts";
@@ -120,6 +120,24 @@ async function runSasl(
   }
 }
 
+/**
+ * What to try after `method` was refused. A server that keeps only hashes cannot check a proof of the password, and
+ * says so as if the password were wrong. There is one more try at most, so that a wrong password locks no account.
+ */
+function fallbackAfter(method: LoginMethod, error: unknown, offered: readonly string[]): LoginMethod | undefined {
+  if (!isLichenError(error) || (error.code !== "authentication-failed" && error.details.status !== 454))
+    return undefined;
+  const { reply = "" } = error.details;
+  if (/\b(?:b?locked|too many|in-use|login-delay)\b/i.test(reply)) return undefined;
+  const isUnknownToServer = /^504|mechanism/i.test(reply);
+  const others: LoginMethod[] = /^(?:SCRAM|CRAM|APOP)/.test(method)
+    ? ["PLAIN", "LOGIN"]
+    : method === "PLAIN" && isUnknownToServer
+      ? ["LOGIN"]
+      : [];
+  return others.find((other) => offered.includes(other));
+}
+
 /** The caller has the link's turn. */
 export async function logIn(link: MailConnection, dialect: LoginDialect, login: Login): Promise<LoginMethod> {
   // RFC 3501 §6.2, RFC 1939 §7 and RFC 4954 §4.
@@ -134,11 +152,21 @@ export async function logIn(link: MailConnection, dialect: LoginDialect, login: 
   if (/[\0\x01\r\n]/.test(user + password + accessToken)) {
     throw new LichenError("invalid-argument", "The user, password or token holds a line break or a control character.");
   }
-  const method = chooseMethod(dialect.offered, login);
-  link.secrets = [password, accessToken].filter((secret) => secret !== "").map(toRaw);
-  try {
+  async function attempt(method: LoginMethod): Promise<void> {
     const reply = await (dialect.runOwn?.(method, user, password) ?? runSasl(link, dialect, method, login));
     if (reply.kind !== "accepted") throw link.refusal(`the login with ${method}`, reply.text, "authentication-failed");
+  }
+  let method = chooseMethod(dialect.offered, login);
+  link.secrets = [password, accessToken].filter((secret) => secret !== "").map(toRaw);
+  try {
+    await attempt(method);
+  } catch (refusal) {
+    const next = link.isSecure && link.isSettled && !login.method && fallbackAfter(method, refusal, dialect.offered);
+    if (!next) throw refusal;
+    // Some servers hang up after a refusal, which is then the news.
+    await attempt((method = next)).catch((error: unknown) => {
+      throw isLichenError(error, "connection-lost") ? refusal : error;
+    });
   } finally {
     link.secrets = [];
   }

@@ -19,7 +19,10 @@ export interface Login {
   readonly user: string;
   readonly password?: string;
   readonly accessToken?: string;
-  /** The default is the best that the server offers, but never NTLM. A failure is not tried again with another. */
+  /**
+   * The default is the best that the server offers, but never NTLM. Servers offer methods that they cannot check, so
+   * inside TLS one more is tried after a refusal. A method that is named here is the only one.
+   */
   readonly method?: LoginMethod;
 }
 
@@ -64,7 +67,9 @@ export interface MailClient {
   readonly loginMethods: readonly string[];
   /** Resolves to the method that was used. */
   login(login: Login): Promise<LoginMethod>;
-  /** Keeps the connection from going idle, and shows that it is alive. */
+  /** Keeps the connection from going idle, and shows that it is alive, also before a login. */
+  keepAlive(): Promise<void>;
+  /** Sends NOOP, which POP3 allows only after a login. */
   noop(): Promise<void>;
   /** Drops the connection without a goodbye. It never fails, and may be called again. */
   close(): Promise<void>;

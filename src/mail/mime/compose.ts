@@ -13,6 +13,7 @@ import { encodeFields, type Field, makeField, makeParameterizedField, valuesOf }
 import { mediaTypeOf } from "./media-types.ts";
 import { makeBoundary } from "./multipart.ts";
 import { encodeParameter, parseParameterized } from "./parameters.ts";
+import type { Message } from "./parse.ts";
 import { encodeQuotedPrintable } from "./quoted-printable.ts";
 import { anyToCrlf, hasEightBitBytes, recode } from "./recode.ts";
 import { encodeWords, needsEncoding, onOneLine } from "./words.ts";
@@ -52,7 +53,7 @@ export interface Draft {
 
 export type ComposePlatform = Pick<Platform, "clock" | "random">;
 
-interface Part {
+export interface Part {
   readonly fields: readonly Field[];
   readonly body: Content;
   readonly isEightBit?: boolean;
@@ -63,6 +64,8 @@ const OWN_HEADERS = [
   ...["mime-version", "content-type", "content-transfer-encoding", "content-disposition"],
 ];
 
+const STALE_HEADER = /^(?:content-|arc-|(?:in-reply-to|references|(?:x-)?priority|importance|dkim-signature)$)/;
+const MESSAGE_ID = /^[^@]+@[^@]+$/;
 const ADDRESS_HEADER = /^(?:resent-(?:from|sender|to|cc|bcc)|disposition-notification-to)$/i;
 
 const invalid = (message: string): LichenError => new LichenError("invalid-argument", message);
@@ -97,17 +100,15 @@ function customField({ name, value }: Header): Field[] {
   return ADDRESS_HEADER.test(name) ? addressField(name, value) : [textField(name, value)];
 }
 
-function headOf({ clock, random }: ComposePlatform, draft: Draft): Field[] {
-  const { subject, priority = "normal" } = draft;
-  const [from] = toMailboxes(draft.from);
-  if (!from) throw invalid("A message needs a From address.");
-  const domain = toAsciiHost(from.address.slice(from.address.lastIndexOf("@") + 1));
+/** A field for each property that is given, in the usual order. */
+export function fieldsOf(draft: Partial<Draft>): Field[] {
+  const { subject, date, priority = "normal" } = draft;
   // RFC 5322 §3.6.4. Other identifiers may be somebody else's, and stay as they are.
-  if (draft.messageId !== undefined && !/^[^@]+@[^@]+$/.test(draft.messageId)) {
+  if (draft.messageId !== undefined && !MESSAGE_ID.test(draft.messageId)) {
     throw invalid(`${quote(draft.messageId)} cannot be a Message-ID. Write it like order-7@example.org.`);
   }
   const fields = [
-    makeField("Date", formatDate(draft.date ?? new Date(clock.now()))),
+    ...(date ? [makeField("Date", formatDate(date))] : []),
     ...addressField("From", draft.from),
     ...addressField("Sender", draft.sender),
     ...addressField("Reply-To", draft.replyTo),
@@ -115,14 +116,13 @@ function headOf({ clock, random }: ComposePlatform, draft: Draft): Field[] {
     ...addressField("Cc", draft.cc),
     ...addressField("Bcc", draft.bcc),
     ...(subject === undefined ? [] : [textField("Subject", subject)]),
-    ...idField("Message-ID", draft.messageId ?? `${toHex(random.bytes(16))}@${domain}`),
+    ...idField("Message-ID", draft.messageId),
     ...idField("In-Reply-To", draft.inReplyTo),
     ...idField("References", draft.references),
     ...(priority === "normal"
       ? []
       : [makeField("X-Priority", priority === "high" ? "1" : "5"), textField("Importance", priority)]),
     ...(draft.headers ?? []).flatMap(customField),
-    makeField("MIME-Version", "1.0"),
   ];
   // §3.6.
   const repeated = ["in-reply-to", "references"].find((key) => valuesOf(fields, key).length > 1);
@@ -130,8 +130,32 @@ function headOf({ clock, random }: ComposePlatform, draft: Draft): Field[] {
   return fields;
 }
 
+function headOf({ clock, random }: ComposePlatform, draft: Draft): Field[] {
+  const [from] = toMailboxes(draft.from);
+  if (!from) throw invalid("A message needs a From address.");
+  const domain = toAsciiHost(from.address.slice(from.address.lastIndexOf("@") + 1));
+  const { date = new Date(clock.now()), messageId = `${toHex(random.bytes(16))}@${domain}` } = draft;
+  return [...fieldsOf({ ...draft, date, messageId }), makeField("MIME-Version", "1.0")];
+}
+
+/** A parsed message lists every header, also those that its properties stand for, and those that only held for its bytes. */
+function draftOf(message: Message): Draft {
+  const { from = "", messageId = "" } = message;
+  const isStale = (name: string): boolean => OWN_HEADERS.includes(name) || STALE_HEADER.test(name);
+  return {
+    ...message,
+    from,
+    messageId: MESSAGE_ID.test(messageId) ? messageId : undefined,
+    headers: message.headers.filter(({ name }) => !isStale(name.toLowerCase())),
+    attachments: message.attachments.map(({ name, contentType, charset, contentId, content }) => {
+      if (!content) throw invalid(`The attachment ${quote(name ?? contentType)} was streamed, so its content is gone.`);
+      return { name, contentId, content, contentType: charset ? `${contentType}; charset="${charset}"` : contentType };
+    }),
+  };
+}
+
 /** Always 7-bit, so that no relay has a reason to change it. */
-function textPart(contentType: string, text: string): Part {
+export function textPart(contentType: string, text: string): Part {
   const raw = decodeLatin1(encodeUtf8(text.replace(/\r\n?/g, "\n")));
   const escaped = encodeQuotedPrintable(raw);
   const plain = raw.replace(/\n/g, "\r\n");
@@ -143,7 +167,7 @@ function textPart(contentType: string, text: string): Part {
   return { fields: [type, transferEncoding(encoding)], body: encodeLatin1(escaped) };
 }
 
-function attachmentPart({ name, contentType = mediaTypeOf(name), content, contentId }: DraftAttachment): Part {
+export function attachmentPart({ name, contentType = mediaTypeOf(name), content, contentId }: DraftAttachment): Part {
   const { value: type, parameters } = parseParameterized({ problems: [] }, contentType);
   const isToken = (text: string): boolean => /^[\w!#$&^.+-]+$/.test(text);
   const words = type.split("/");
@@ -206,8 +230,12 @@ function bodyOf(platform: ComposePlatform, { text, html, attachments = [] }: Dra
   return multipart(platform, "mixed", (text ?? html) === undefined ? others : [body, ...others]);
 }
 
-/** Yields the message as it reads the attachments. A fault in the draft is thrown at once, before anything is read. */
-export function composeMessage(platform: ComposePlatform, draft: Draft): AsyncGenerator<Uint8Array, void> {
+/**
+ * Yields the message as it reads the attachments. A fault in the draft is thrown at once, before anything is read. A
+ * parsed message is written anew: `editMessage` keeps its bytes.
+ */
+export function composeMessage(platform: ComposePlatform, given: Draft | Message): AsyncGenerator<Uint8Array, void> {
+  const draft = "textParts" in given ? draftOf(given) : given;
   const head = headOf(platform, draft);
   const { fields, body } = bodyOf(platform, draft);
   return (async function* () {

@@ -16,6 +16,8 @@ export interface Head {
   readonly fields: readonly Field[];
   /** False if other readers may see other fields: it has a bare CR, or a line that is no field ended it. */
   readonly isClean: boolean;
+  /** As it was written, with the empty line that ends it. */
+  readonly raw: string;
 }
 
 const MAX_HEADER_BYTES = 256 * 1024;
@@ -59,7 +61,11 @@ export async function readHead(input: StreamReader): Promise<Head> {
     if (!name && !isFolded) break;
   }
   await input.readExactly(at);
-  return { fields: fields.map(({ key, lines }) => ({ key, text: lines.join("\r\n") })), isClean };
+  return {
+    fields: fields.map(({ key, lines }) => ({ key, text: lines.join("\r\n") })),
+    isClean,
+    raw: text.slice(0, at),
+  };
 }
 
 /** Unfolded, but not decoded. */

@@ -19,6 +19,8 @@ export function makeBoundary({ random }: Pick<Platform, "random">): string {
 export class MultipartReader implements Source {
   /** Whether the closing boundary has been seen. */
   isClosed = false;
+  /** The last boundary as it was written, with the line ends before and after it. */
+  boundaryLine = NO_BYTES;
   private readonly input: Source;
   private readonly delimiter: Uint8Array;
   private held = NO_BYTES;
@@ -73,6 +75,7 @@ export class MultipartReader implements Source {
       if (next === "no") continue;
       if (next === "too-soon") return take(lineEndBefore(at));
       this.isClosed = held[at + this.delimiter.length] === DASH;
+      this.boundaryLine = held.slice(lineEndBefore(at), next);
       this.state = this.isClosed ? "ended" : "between";
       return take(lineEndBefore(at), next);
     }

@@ -111,23 +111,31 @@ function textPartOf(found: Found, contentType: TextPart["contentType"], label: s
   return decoded === undefined || isUndeclared ? { contentType, charset, text, bytes } : { contentType, charset, text };
 }
 
-async function readLeaf(job: Job, found: Found, entity: Entity, depth: number): Promise<void> {
+/** What a part that is no multipart is: body text of one of two types, or an attachment. */
+export function describeLeaf(found: Reading, entity: Entity): TextPart["contentType"] | AttachmentInfo {
   const { fields, parameters } = entity;
   // RFC 2045 §6.4.
   const contentType = isKnownEncoding(entity.encoding) ? entity.contentType : "application/octet-stream";
   const disposition = parseParameterized(found, firstValue(fields, "content-disposition") ?? "");
   const name = disposition.parameters.get("filename") || parameters.get("name") || undefined;
   const charset = parameters.get("charset");
-  const content = contentOf(found, entity);
   if ((contentType === "text/plain" || contentType === "text/html") && !name && disposition.value !== "attachment") {
-    found.textParts.push(textPartOf(found, contentType, charset ?? "us-ascii", await hold(job, content)));
-    return;
+    return contentType;
   }
-  const info: AttachmentInfo = {
+  return {
     ...{ name, contentType, charset, disposition: disposition.value || undefined },
     contentId: parseIds(firstValue(fields, "content-id"))[0],
     headers: decodeHeaders(found, fields),
   };
+}
+
+async function readLeaf(job: Job, found: Found, entity: Entity, depth: number): Promise<void> {
+  const content = contentOf(found, entity);
+  const info = describeLeaf(found, entity);
+  if (typeof info === "string") {
+    const charset = entity.parameters.get("charset") ?? "us-ascii";
+    return void found.textParts.push(textPartOf(found, info, charset, await hold(job, content)));
+  }
   if (job.onAttachment) {
     found.attachments.push(info);
     await job.onAttachment(info, chunksOf(content));
@@ -175,6 +183,15 @@ async function readMessage(job: Job, found: Found, entity: Entity, depth: number
   };
   const [text, html] = [joined("text/plain"), joined("text/html")];
   return { ...head, contentType: entity.contentType, text, html, textParts, attachments, problems };
+}
+
+/** The message as if it had no body, which is not read. */
+export async function parseHeaders(message: Content, options: ParseOptions = {}): Promise<Message> {
+  const found = startFinding(options);
+  const opened = await openMessage(message, found);
+  await opened.close();
+  const { contentType, fields } = opened;
+  return { ...decodeHead(found, fields), contentType, textParts: [], attachments: [], problems: found.problems };
 }
 
 /** Reads a message as it stands. It checks no signature, and decrypts nothing. */

@@ -1,5 +1,5 @@
 // RFC 1939.
-import { ignoreError, LichenError } from "../../base/errors.ts";
+import { ignoreError, isLichenError, LichenError } from "../../base/errors.ts";
 import { StreamReader } from "../../base/stream-reader.ts";
 import { sourceOf } from "../../base/streams.ts";
 import { quote } from "../../base/text.ts";
@@ -8,7 +8,7 @@ import { MailConnection } from "../link/connection.ts";
 import type { ConnectOptions, MailClient } from "../link/options.ts";
 import { decodeHead, type MessageHead } from "../mime/envelope.ts";
 import { readHead } from "../mime/fields.ts";
-import { type Message, parseMessage, type ParseOptions } from "../mime/parse.ts";
+import { type Message, parseHeaders, parseMessage, type ParseOptions } from "../mime/parse.ts";
 import { Pop3Session } from "./session.ts";
 
 export interface Pop3Summary {
@@ -30,6 +30,8 @@ export interface Pop3Client extends MailClient {
   list(options?: { readonly headers?: boolean }): AsyncGenerator<Pop3Summary, void>;
   find(id: string): Promise<Pop3Summary | undefined>;
   get(message: Pop3Message, options?: ParseOptions): Promise<Message>;
+  /** The message without its body, which is not downloaded if the server has TOP. */
+  getHeaders(message: Pop3Message, options?: Pick<ParseOptions, "decodeCharset">): Promise<Message>;
   /** The raw message. Until the loop has ended, other calls are refused. */
   download(message: Pop3Message): AsyncGenerator<Uint8Array, void>;
   /** Marks it. Only `disconnect("commit")` removes it, so a dropped link deletes nothing. */
@@ -87,6 +89,11 @@ class Client implements Pop3Client {
 
   async noop(): Promise<void> {
     await this.inTurn(() => this.session.expect("NOOP"));
+  }
+
+  async keepAlive(): Promise<void> {
+    if (this.state === "authenticated") return this.noop();
+    await this.inTurn(() => this.session.learnCapabilities());
   }
 
   private readPair(line: string): [number, string] {
@@ -173,6 +180,15 @@ class Client implements Pop3Client {
 
   get(message: Pop3Message, options?: ParseOptions): Promise<Message> {
     return parseMessage(this.download(message), options);
+  }
+
+  async getHeaders(message: Pop3Message, options?: Pick<ParseOptions, "decodeCharset">): Promise<Message> {
+    const number = numberOf(message);
+    return parseHeaders(this.stream(`TOP ${number} 0`), options).catch((error: unknown) => {
+      // RFC 1939 §7: TOP is optional.
+      if (!isLichenError(error, "refused-by-peer")) throw error;
+      return parseHeaders(this.stream(`RETR ${number}`), options);
+    });
   }
 
   private async mark(number: number): Promise<void> {

@@ -76,7 +76,7 @@ export class Pop3Session {
     this.link.isSettled = true;
   }
 
-  private async learnCapabilities(): Promise<void> {
+  async learnCapabilities(): Promise<void> {
     const lines = (await this.ask("CAPA")).kind === "accepted" ? await this.readList(MAX_CAPABILITIES) : ["USER"];
     this.capabilities = lines.map((line) => line.trim().toUpperCase());
   }

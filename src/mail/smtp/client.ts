@@ -24,6 +24,7 @@ const GOODBYE_MS = 2 * SECOND;
 
 function clientOver(session: SmtpSession): SmtpClient {
   const { link } = session;
+  const noop = (): Promise<void> => link.inTurn(() => session.expect("NOOP", "NOOP"));
   return {
     get state() {
       return link.state;
@@ -35,7 +36,8 @@ function clientOver(session: SmtpSession): SmtpClient {
       return session.loginMethods;
     },
     login: (login) => link.inTurn(() => session.login(login)),
-    noop: () => link.inTurn(() => session.expect("NOOP", "NOOP")),
+    noop,
+    keepAlive: noop,
     send: (message, sending = {}) => send(session, message, sending),
     async disconnect() {
       await link.inTurn(() => session.quit()).catch(ignoreError);

@@ -1,14 +1,18 @@
 // The proxy's settings. The configuration file uses the same names as the command line.
 import type { Flags, FlagValues } from "../../settings/flags.ts";
 import { TLS_FLAGS } from "../../settings/tls.ts";
-import { TRUST_FLAGS } from "../../settings/trust.ts";
+import { isHash, TRUST_FLAGS } from "../../settings/trust.ts";
 import { PROTOCOLS } from "../tunnel.ts";
 
 const protocols = PROTOCOLS.join(", ");
 
 export const TUNNEL_FLAGS = {
   id: { value: "ID", help: "A name for the tunnel. The default is the next number." },
-  in: { value: "HOST:PORT", short: "i", help: "Where clients come: also serial:PATH?baud=N, or stdio." },
+  in: {
+    value: "HOST:PORT",
+    short: "i",
+    help: "Where clients come: :PORT is every interface. Also serial:PATH?baud=N, or stdio.",
+  },
   out: { value: "HOST:PORT", short: "o", help: "Where they are taken: also serial:PATH?baud=N." },
   "in-protocol": { value: "NAME", help: `${protocols}. The default is TLS with a certificate, and otherwise PLAIN.` },
   "out-protocol": {
@@ -20,9 +24,15 @@ export const TUNNEL_FLAGS = {
     help: "Such as TLS10,TLS12. An old one turns on what it needs, on this side alone.",
   },
   "out-tls-versions": { value: "LIST", help: "The same, toward the server." },
+  "in-groups": { value: "LIST", help: "Groups, best first, such as X25519,P-256,brainpoolP256r1,ffdhe2048." },
+  "out-groups": { value: "LIST", help: "The same, toward the server." },
   legacy: { help: "Allow old versions and suites on both sides." },
   "no-psk-ke": TLS_FLAGS["no-psk-ke"],
-  certificate: { value: "FILE", short: "c", help: "The certificate to serve: PFX, PEM, DER or cert:/my/NAME." },
+  certificate: {
+    value: "FILE",
+    short: "c",
+    help: "The certificate to serve: PFX, PEM, DER, cert:/my/NAME or cert:/User/My.",
+  },
   "certificate-key-path": { value: "FILE", help: "Its private key, if that is in a file of its own." },
   "certificate-chain": { value: "FILE", help: "Send exactly these after it, in place of the chain that is found." },
   "password-file": { value: "FILE", help: "The password of the tunnel's keys, on this file's first line." },
@@ -97,5 +107,5 @@ export function givenValues(flags: Flags, values: object): [string, string | tru
 
 /** Whether a setting's value names a file, and not a hash or something in a store. */
 export function namesFile(flags: Flags, name: string, text: string): boolean {
-  return flags[name]?.value?.startsWith("FILE") === true && !/^(cert:|([0-9a-f]{2}:?){32}$)/i.test(text);
+  return flags[name]?.value?.startsWith("FILE") === true && !/^cert:/i.test(text) && !(name === "pin" && isHash(text));
 }

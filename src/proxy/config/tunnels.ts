@@ -3,11 +3,13 @@ import { type Address, parseAddress } from "../../base/address.ts";
 import { parseSerialAddress, type SerialAddress } from "../../base/serial.ts";
 import { quote } from "../../base/text.ts";
 import type { Platform } from "../../hal/platform.ts";
+import { parseStoreReference } from "../../settings/credentials.ts";
 import { parseChoice, splitList, usageError } from "../../settings/flags.ts";
 import { readInput } from "../../settings/io.ts";
 import { parseTlsVersions, profileFor } from "../../settings/tls.ts";
 import { readCertificateFiles, readTrustOptions } from "../../settings/trust.ts";
 import type { TlsOptions, TlsServerOptions } from "../../tls/options.ts";
+import { resolvePolicy } from "../../tls/policy.ts";
 import type { Credential } from "../../x509/credential.ts";
 import type { TrustOptions } from "../../x509/options.ts";
 import { findInStores } from "../../x509/store/find.ts";
@@ -24,12 +26,12 @@ export interface Loading {
   readonly refreshers: (() => Promise<void>)[];
 }
 
-/** A port alone means loopback, so that nothing is opened to the network unless that is said. */
+/** A port alone means loopback, so that nothing is opened to the network unless that is said, as by ":443". */
 function parsePlace(flag: string, text: string | undefined): Address | SerialAddress {
   if (text === undefined) throw usageError(`--${flag} HOST:PORT is required.`);
-  return /^serial:/i.test(text)
-    ? parseSerialAddress(text)
-    : parseAddress(/^\d+$/.test(text) ? `127.0.0.1:${text}` : text);
+  if (/^serial:/i.test(text)) return parseSerialAddress(text);
+  const anyHost = flag === "in" ? "0.0.0.0" : "127.0.0.1";
+  return parseAddress(/^\d+$/.test(text) ? `127.0.0.1:${text}` : text.replace(/^\*?(?=:\d+$)/, anyHost));
 }
 
 async function refreshable<T>({ refreshers }: Loading, load: (isReplacement: boolean) => Promise<T>): Promise<() => T> {
@@ -52,13 +54,14 @@ async function readCredentials(
   return async () => [current()];
 }
 
-async function readVersions(
-  { values, blame }: Located<TunnelValues>,
-  flag: "in-tls-versions" | "out-tls-versions",
-): Promise<TlsOptions> {
+async function readAlgorithms({ values, blame }: Located<TunnelValues>, side: "in" | "out"): Promise<TlsOptions> {
+  const [flag, groupList] = [`${side}-tls-versions` as const, values[`${side}-groups`]];
   const versions = await blame(flag, () => parseTlsVersions(flag, values[flag]));
   const pskModes = values["no-psk-ke"] ? (["psk_dhe_ke"] as const) : undefined;
-  return { versions, pskModes, profile: await profileFor({ versions, legacy: values.legacy }) };
+  const groups = groupList === undefined ? undefined : splitList(groupList);
+  const options = { versions, groups, pskModes, profile: await profileFor({ versions, legacy: values.legacy }) };
+  if (groups) await blame(`${side}-groups`, () => resolvePolicy(options));
+  return options;
 }
 
 async function readClientChecks(
@@ -104,7 +107,12 @@ function protocolsOf(values: TunnelValues): [inward: Protocol, outward: Protocol
   const inward =
     parseChoice("in-protocol", values["in-protocol"], PROTOCOLS) ??
     (values.certificate === undefined ? "PLAIN" : "TLS");
-  const hints = [values["out-tls-versions"], values["sni-override"], values["out-client-certificate"]];
+  const hints = [
+    values["out-tls-versions"],
+    values["out-groups"],
+    values["sni-override"],
+    values["out-client-certificate"],
+  ];
   const wantsTls = !usesTls(inward) || hints.some((hint) => hint !== undefined);
   const outward =
     parseChoice("out-protocol", values["out-protocol"], PROTOCOLS) ??
@@ -127,19 +135,25 @@ async function readInboundTls(
   const { values, blame } = settings;
   const checks = await readClientChecks(loading, settings, trust);
   if (values.certificate === undefined) {
-    if (checks.clientCertificates || values["in-tls-versions"])
+    if (checks.clientCertificates || values["in-tls-versions"] || values["in-groups"])
       throw usageError("The inbound TLS settings need --certificate.");
     return undefined;
   }
+  // A whole store stands for its certificate for the tunnel's name.
+  const name = splitList(values["server-names"])
+    .find((each) => each !== "*")
+    ?.replace("*", "any");
+  const isWholeStore =
+    name && (await blame("certificate", () => parseStoreReference(values.certificate ?? "")))?.name === "";
   const source = {
-    cert: values.certificate,
+    cert: isWholeStore ? values.certificate.replace(/[/\\]?$/, `/${name}`) : values.certificate,
     key: values["certificate-key-path"],
     chain: values["certificate-chain"],
     role: "server",
   } as const;
   const credentials = await blame("certificate", () => readCredentials(loading, settings, source, trust));
   return {
-    ...(await readVersions(settings, "in-tls-versions")),
+    ...(await readAlgorithms(settings, "in")),
     trust,
     ...checks,
     credentials,
@@ -160,7 +174,7 @@ async function readOutboundTls(
       : await blame("out-client-certificate", () =>
           readCredentials(loading, settings, { cert, key, role: "client" }, trust),
         );
-  return { ...(await readVersions(settings, "out-tls-versions")), trust, host: values["sni-override"], credentials };
+  return { ...(await readAlgorithms(settings, "out")), trust, host: values["sni-override"], credentials };
 }
 
 async function loadTunnel(loading: Loading, settings: Located<TunnelValues>): Promise<Tunnel> {

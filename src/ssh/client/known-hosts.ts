@@ -1,7 +1,8 @@
 // Whether a host key is the right one: by OpenSSH's known_hosts format (sshd(8)), or by pins.
 import { decodeBase64, encodeBase64 } from "../../base/base64.ts";
-import { concatBytes, equalBytes, NO_BYTES } from "../../base/bytes.ts";
+import { concatBytes, equalBytes, fromHex, NO_BYTES } from "../../base/bytes.ts";
 import { isLichenError, LichenError } from "../../base/errors.ts";
+import { parseFingerprint } from "../../base/fingerprint.ts";
 import { shareOfMemory } from "../../base/memory.ts";
 import { decodeTextFile, encodeUtf8, quote } from "../../base/text.ts";
 import { hmac } from "../../crypto/hashes/hmac.ts";
@@ -12,7 +13,7 @@ import { joinPath, parentPath } from "../../files/paths.ts";
 import { changeFile, readReplaced } from "../../files/replace.ts";
 import { matchesMask } from "../../files/transfer/masks.ts";
 import { linesOf, MAX_ENTRIES } from "../keys/lines.ts";
-import { encodeKeyBlob, encodeSshPublicKey, keyTypeOf, sshFingerprint } from "../keys/public-key.ts";
+import { encodeKeyBlob, encodeSshPublicKey, fingerprintOfBlob, keyTypeOf, sshFingerprint } from "../keys/public-key.ts";
 import type { SshClientOptions, SshClientPlatform } from "./options.ts";
 
 export interface HostTrust {
@@ -55,6 +56,18 @@ function refusal(problem: string, key: PublicKey, message: string): LichenError 
   return new LichenError("untrusted-peer", message, { details: { problem, fingerprint: sshFingerprint(key) } });
 }
 
+/** A badly written pin is the caller's mistake, and must not look like an impostor. */
+function readPin(text: string): string {
+  const key = /(?:ssh|ecdsa)-\S+\s+(AAAA[a-z\d+/=]+)/i.exec(text)?.[1];
+  if (key) return fingerprintOfBlob(decodeBase64(key));
+  const hex = parseFingerprint(text);
+  if (hex?.length === 64) return `SHA256:${encodeBase64(fromHex(hex)).replace("=", "")}`;
+  const fault =
+    hex?.length === 32 || hex?.length === 40 ? "is MD5 or SHA-1, which is too weak" : "is not a fingerprint";
+  const advice = 'Give the SHA256 one that "ssh-keygen -l" shows, or the public key itself.';
+  throw new LichenError("invalid-argument", `${quote(text)} ${fault}. ${advice}`);
+}
+
 export async function loadHostTrust(platform: SshClientPlatform, options: SshClientOptions): Promise<HostTrust> {
   const { host, port = 22, pins, trustOnFirstUse } = options;
   // The name is written into a file, where a space or a mask would stand for other hosts.
@@ -63,7 +76,7 @@ export async function loadHostTrust(platform: SshClientPlatform, options: SshCli
   const shown = (key: PublicKey): string => `${keyTypeOf(key)} ${sshFingerprint(key)}`;
 
   if (pins) {
-    const fingerprints = pins.map((pin) => (typeof pin === "string" ? pin.replace(/=$/, "") : sshFingerprint(pin)));
+    const fingerprints = pins.map((pin) => (typeof pin === "string" ? readPin(pin) : sshFingerprint(pin)));
     return {
       keyTypes: pins.flatMap((pin) => (typeof pin === "string" ? [] : [keyTypeOf(pin)])),
       async check(key) {

@@ -10,10 +10,12 @@ import { createPrivateKey } from "../../crypto/keys/key-pair.ts";
 import type { PrivateKey } from "../../crypto/keys/private-key.ts";
 import type { PublicKey } from "../../crypto/keys/public-key.ts";
 import { invalidKey } from "../../crypto/signatures/signing.ts";
-import { linesOf, MAX_ENTRIES } from "./lines.ts";
-import { parseOpenSshKey, type Unlocking } from "./openssh-key.ts";
+import { isDropbearKey, parseDropbearKey } from "./dropbear-key.ts";
+import { linesOf, MAX_ENTRIES, rfc4716Body } from "./lines.ts";
+import { type ParsedKey, parseOpenSshKey, type Unlocking } from "./openssh-key.ts";
 import { parseKeyBlob } from "./public-key.ts";
 import { parsePuttyKey, PUTTY_HEADER } from "./putty-key.ts";
+import { parseSshComKey, SSHCOM_MARKER } from "./sshcom-key.ts";
 
 const MAX_PUBLIC_KIB = 512;
 /** Of one key or certificate. The largest RSA key fits, even in UTF-32. */
@@ -28,7 +30,21 @@ function textOf(input: Uint8Array | string, maxKib: number, what: string): strin
   return typeof input === "string" ? input : decodeTextFile(input);
 }
 
-/** Reads OpenSSH's and PuTTY's formats, encrypted or not, and all that `readPrivateKey` does. */
+/** Undefined for a file that is in none of SSH's own formats. */
+async function parseOwnFormat(
+  platform: SecretPlatform,
+  input: Uint8Array | string,
+  text: string,
+  unlocking: Unlocking,
+): Promise<ParsedKey | undefined> {
+  if (typeof input !== "string" && isDropbearKey(input)) return parseDropbearKey(input);
+  const block = readPem(text).find(({ label }) => label === "OPENSSH PRIVATE KEY");
+  if (block) return parseOpenSshKey(platform, block.decode(), unlocking);
+  if (PUTTY_HEADER.test(text)) return parsePuttyKey(platform, text, unlocking);
+  return SSHCOM_MARKER.test(text) ? parseSshComKey(platform, text, unlocking) : undefined;
+}
+
+/** Reads OpenSSH's, PuTTY's, Dropbear's and Tectia's formats, encrypted or not, and all that `readPrivateKey` does. */
 export async function readSshPrivateKey(
   platform: SecretPlatform,
   input: Uint8Array | string,
@@ -37,22 +53,21 @@ export async function readSshPrivateKey(
   const text = textOf(input, MAX_SINGLE_KIB, "A private key file");
   const unlocking: Unlocking = {
     signal: options.signal,
+    allow: options.allow,
     async password() {
       const given = typeof options.password === "function" ? await options.password() : options.password;
       if (typeof given === "string") return encodeUtf8(given);
       throw new LichenError("password-required", "The private key is encrypted. Give its password.");
     },
   };
-  const block = readPem(text).find(({ label }) => label === "OPENSSH PRIVATE KEY");
-  if (!block && !PUTTY_HEADER.test(text)) {
+  const parsed = await parseOwnFormat(platform, input, text, unlocking);
+  if (!parsed) {
     if (text.includes("PRIVATE KEY") || !(KEY_LINE.test(text) || text.includes("SSH2 PUBLIC KEY"))) {
       return readPrivateKey(platform, input, options);
     }
     throw new LichenError("malformed", "This is a public key. Its private key is usually the file without .pub.");
   }
-  const { secret, publicKey } = await (block
-    ? parseOpenSshKey(platform, block.decode(), unlocking)
-    : parsePuttyKey(platform, text, unlocking));
+  const { secret, publicKey } = parsed;
   const key = await createPrivateKey(platform, secret);
   if (!samePublicKey(key.publicKey, publicKey)) throw invalidKey("its two halves do not match");
   return key;
@@ -72,11 +87,7 @@ function parseLine(line: string): PublicKey {
   throw new LichenError("unsupported", `The option ${quote(limit)} cannot be enforced, so its key is not used.`);
 }
 
-/** A header has a colon, and goes on after a backslash (RFC 4716 §3.3). */
-function parseRfc4716(lines: readonly string[]): PublicKey {
-  const body = lines.filter((line, i) => !line.includes(":") && !lines[i - 1]?.endsWith("\\"));
-  return parseKeyBlob(decodeBase64(body.join("")));
-}
+const parseRfc4716 = (lines: readonly string[]): PublicKey => parseKeyBlob(decodeBase64(rfc4716Body(lines)));
 
 /**
  * Reads all public keys of a file: OpenSSH's lines as in authorized_keys, RFC 4716 blocks, or one key in PEM. A line
@@ -87,7 +98,10 @@ export function readSshPublicKeys(
   { onUnusable }: { readonly onUnusable?: (error: LichenError) => void } = {},
 ): PublicKey[] {
   const text = textOf(input, MAX_PUBLIC_KIB, "A file of public keys");
-  if (text.includes("PRIVATE KEY-----") || text.includes("PuTTY-User-Key-File-")) {
+  if (typeof input !== "string" && isDropbearKey(input)) {
+    throw new LichenError("malformed", 'This is a private key of Dropbear. "dropbearkey -y" prints its public key.');
+  }
+  if (/PRIVATE KEY ?----/.test(text) || text.includes("PuTTY-User-Key-File-")) {
     throw new LichenError("malformed", "This is a private key. Its public key is usually the file with .pub.");
   }
   if (/^-----BEGIN (RSA )?PUBLIC KEY/m.test(text)) return [readPublicKey(textOf(text, MAX_SINGLE_KIB, "A PEM key"))];

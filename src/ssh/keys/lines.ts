@@ -20,3 +20,8 @@ export function* linesOf(text: string): Generator<[line: string, number: number]
     start = lf === cr + 1 ? lf + 1 : end + 1;
   }
 }
+
+/** The base64 among a block's lines. A header has a colon, and goes on after a backslash (RFC 4716 §3.3). */
+export function rfc4716Body(lines: readonly string[]): string {
+  return lines.filter((line, i) => !line.includes(":") && !lines[i - 1]?.endsWith("\\")).join("");
+}

@@ -3,12 +3,13 @@ import { concatBytes, NO_BYTES } from "../../base/bytes.ts";
 import type { CancelSignal } from "../../base/cancel.ts";
 import { LichenError } from "../../base/errors.ts";
 import { decodeLatin1, quote } from "../../base/text.ts";
+import type { Allowances } from "../../crypto/allowance.ts";
 import { aes128Gcm, aes256Gcm, createAead } from "../../crypto/ciphers/aead.ts";
 import { aes128Cbc, aes128Ctr, aes192Cbc, aes192Ctr, aes256Cbc, aes256Ctr } from "../../crypto/ciphers/aes.ts";
 import { chacha20 } from "../../crypto/ciphers/chacha20.ts";
 import { createCipher } from "../../crypto/ciphers/cipher.ts";
 import type { SecretPlatform } from "../../crypto/hashes/hashes.ts";
-import { wrongPassword } from "../../crypto/keys/password-encryption.ts";
+import { weakEncryptionIn, wrongPassword } from "../../crypto/keys/password-encryption.ts";
 import type { KeySecret } from "../../crypto/keys/private-key.ts";
 import type { PublicKey } from "../../crypto/keys/public-key.ts";
 import { SshReader } from "../wire.ts";
@@ -18,6 +19,7 @@ import { parseKeyBlob, readKeyFields } from "./public-key.ts";
 export interface Unlocking {
   password(): Promise<Uint8Array>;
   readonly signal: CancelSignal | undefined;
+  readonly allow: Allowances;
 }
 
 /** A key file's secret, and the public key that the file says belongs to it. */
@@ -49,11 +51,15 @@ async function decrypt(
   name: string,
   derive: (length: number) => Promise<Uint8Array>,
   [body, tag]: [Uint8Array, Uint8Array],
+  allow: Allowances,
 ): Promise<Uint8Array | undefined> {
   const isNamed = (algorithm: { name: string }): boolean => algorithm.name.replace("-", "") === name.split("@")[0];
-  const cipher = [aes128Ctr, aes192Ctr, aes256Ctr, aes128Cbc, aes192Cbc, aes256Cbc].find(isNamed);
+  const cipher =
+    name === "3des-cbc"
+      ? weakEncryptionIn(allow).tripleDes
+      : [aes128Ctr, aes192Ctr, aes256Ctr, aes128Cbc, aes192Cbc, aes256Cbc].find(isNamed);
   const algorithm = cipher ?? [aes128Gcm, aes256Gcm].find(isNamed);
-  if (body.length % 8 !== 0 || (algorithm && body.length % 16 !== 0)) {
+  if (body.length % 8 !== 0 || (name.startsWith("aes") && body.length % 16 !== 0)) {
     throw new LichenError("malformed", "The OpenSSH private key is damaged.");
   }
   if (algorithm) {
@@ -90,7 +96,8 @@ export async function parseOpenSshKey(
     return bcryptPbkdf(platform, { password, salt, rounds, length, signal: unlocking.signal });
   };
   const body = file.string();
-  const plain = cipher === "none" ? body : await decrypt(platform, cipher, derive, [body, file.rest()]);
+  const plain =
+    cipher === "none" ? body : await decrypt(platform, cipher, derive, [body, file.rest()], unlocking.allow);
   const fields = plain && new SshReader(plain, file.what);
   if (fields && fields.uint32() === fields.uint32()) return { secret: readSecret(fields), publicKey };
   throw cipher === "none" ? file.malformed("its check numbers differ") : wrongPassword();

@@ -1,5 +1,6 @@
 // The user list as it is stored: JSON.
 import { LichenError } from "../../base/errors.ts";
+import { parseJsonFile } from "../../base/json.ts";
 import { decodeTextFile, encodeUtf8, quote } from "../../base/text.ts";
 import type { LockPlatform } from "../../files/lock.ts";
 import { createFolders } from "../../files/operations.ts";
@@ -39,14 +40,20 @@ function isUser(value: Partial<StoredUser> | null): boolean {
 
 function parseUsers(path: string, bytes: Uint8Array | undefined): StoredUser[] {
   if (!bytes) return [];
-  let stored: { version?: unknown; users?: unknown } | undefined;
-  try {
-    stored = JSON.parse(decodeTextFile(bytes)) as typeof stored;
-  } catch {
-    // Reported below.
-  }
-  if (stored?.version === VERSION && Array.isArray(stored.users) && stored.users.every(isUser)) {
-    return stored.users as StoredUser[];
+  const text = decodeTextFile(bytes);
+  const stored = parseJsonFile(path, text) as { version?: unknown; users?: unknown } | null;
+  if (stored?.version === VERSION && Array.isArray(stored.users)) {
+    const users = stored.users as StoredUser[];
+    const index = users.findIndex((user) => !isUser(user));
+    if (index < 0) return users;
+    const names = [...text.matchAll(/"name"\s*:/g)];
+    const start = names.length === users.length ? names[index]?.index : undefined;
+    const line = start === undefined ? "" : `, at line ${text.slice(0, start).split(/\r\n?|\n/).length},`;
+    const needs = "a name, a root, lists of keys and subjects, and requireBoth and readOnly as true or false";
+    throw new LichenError(
+      "malformed",
+      `The user list ${quote(path)} is damaged: user ${index + 1}${line} needs ${needs}.`,
+    );
   }
   throw new LichenError("malformed", `The user list ${quote(path)} is damaged, or from a later version of Lichen.`);
 }

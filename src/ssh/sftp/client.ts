@@ -7,7 +7,7 @@ import { MINUTE } from "../../base/time.ts";
 import type { WaitOptions } from "../../base/wait.ts";
 import { storageError, type StorageErrorCode } from "../../files/errors.ts";
 import { entryIfUnnameable } from "../../files/operations.ts";
-import { parentPath } from "../../files/paths.ts";
+import { baseName, joinPath, parentPath } from "../../files/paths.ts";
 import type { FileInfo, FileSystem, OpenMode, OpenOptions } from "../../hal/file-system.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { withDeadline } from "../../net/timers.ts";
@@ -28,6 +28,8 @@ export interface SftpOptions extends WaitOptions {
 export interface SftpClient extends FileSystem {
   /** The absolute path, as the server sees it. */
   realPath(path: string): Promise<string>;
+  /** Keeps the session from going idle, and shows that it is alive. */
+  keepAlive(): Promise<void>;
   /** Ends the SFTP session. The SSH connection stays open. */
   close(): Promise<void>;
 }
@@ -101,14 +103,48 @@ function createFileSystem(requests: Requests, settings: FileSettings): SftpClien
   const modeAttributes = (options?: OpenOptions): Field => sftp.encodeAttributes({ permissions: options?.mode });
 
   async function stat(path: string, { followLinks = true } = {}): Promise<FileInfo | undefined> {
+    const looking = (type: number): Promise<Message> => ask("look at", path, sftp.ATTRS, type, path);
     try {
-      const reply = await ask("look at", path, sftp.ATTRS, followLinks ? sftp.STAT : sftp.LSTAT, path);
-      return sftp.infoOf(sftp.readAttributes(reply));
+      const reply = await looking(followLinks ? sftp.STAT : sftp.LSTAT).catch((error: unknown) => {
+        // A server that has only one of the two has no links.
+        if (isLichenError(error, "unsupported")) return looking(followLinks ? sftp.LSTAT : sftp.STAT);
+        throw error;
+      });
+      return await withKind(path, sftp.readAttributes(reply));
     } catch (error) {
       if (isLichenError(error, "not-found")) return undefined;
+      if (isLichenError(error, "io-failed") && (await isUnlisted(path).catch(ignoreRefusal))) return undefined;
       throw error;
     }
   }
+
+  /** Every attribute is optional (§5). Without a kind, a folder is what can be opened as one. */
+  async function withKind(path: string, attributes: sftp.Attributes): Promise<FileInfo> {
+    const info = sftp.infoOf(attributes);
+    if (sftp.hasKind(attributes)) return info;
+    const opened = await ask("list", path, sftp.HANDLE, sftp.OPENDIR, path).catch(ignoreRefusal);
+    if (!opened) return info;
+    await requests.send(sftp.CLOSE, [copyBytes(opened.string())]);
+    return { ...info, kind: "folder" };
+  }
+
+  /** For servers that say "failure" where they mean "no such file". */
+  async function isUnlisted(path: string): Promise<boolean> {
+    const [parent, name] = [parentPath({ traits }, path), baseName({ traits }, path)];
+    if (/^\.{0,2}$/.test(name)) return false;
+    if (!(await stat(parent))) return true;
+    for await (const entry of client.list(parent)) if (entry.name === name) return false;
+    return true;
+  }
+
+  /** What a listing leaves out is asked for, since a file of no size would be copied as an empty one. */
+  async function listedInfo(path: string, attributes: sftp.Attributes): Promise<FileInfo> {
+    const info = sftp.infoOf(attributes);
+    if (sftp.hasKind(attributes) && (attributes.size !== undefined || info.kind !== "file")) return info;
+    const reply = await ask("look at", path, sftp.ATTRS, sftp.LSTAT, path).catch(ignoreRefusal);
+    return withKind(path, reply ? sftp.readAttributes(reply) : attributes);
+  }
+
   const kindOf = async (path: string): Promise<string | undefined> => (await stat(path).catch(ignoreRefusal))?.kind;
 
   /** Version 3 has one status for most failures, so the cause is found by looking at what is there. */
@@ -122,7 +158,7 @@ function createFileSystem(requests: Requests, settings: FileSettings): SftpClien
       throw code ? storageError(code, action, path) : error;
     };
 
-  return {
+  const client: SftpClient = {
     traits,
     stat,
     async open(path, mode, options) {
@@ -165,7 +201,8 @@ function createFileSystem(requests: Requests, settings: FileSettings): SftpClien
             const name = decodeUtf8Lossy(raw);
             if (/^$|[/\0]/.test(name)) throw violation(`listed the impossible name ${quote(name)}`);
             const spoilt = tryDecodeUtf8(raw) === undefined ? entryIfUnnameable(name) : undefined;
-            if (name !== "." && name !== "..") yield spoilt ?? { name, ...sftp.infoOf(attributes) };
+            if (name === "." || name === "..") continue;
+            yield spoilt ?? { name, ...(await listedInfo(joinPath({ traits }, path, name), attributes)) };
           }
         }
       } finally {
@@ -213,6 +250,8 @@ function createFileSystem(requests: Requests, settings: FileSettings): SftpClien
           }
         : undefined,
     realPath: (path) => askName("look at", sftp.REALPATH, path),
+    keepAlive: async () => void (await requests.send(sftp.REALPATH, ["."])),
     close: () => requests.close(),
   };
+  return client;
 }

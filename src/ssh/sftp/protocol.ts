@@ -109,6 +109,10 @@ export function attributesOf(info: FileInfo): Attributes {
   return { size: info.size, modified: info.modified, permissions: KIND_BITS[info.kind] | modeOf(info) };
 }
 
+export function hasKind({ permissions = 0 }: Attributes): boolean {
+  return (permissions & KIND_MASK) !== 0;
+}
+
 export function infoOf({ size = 0, permissions, modified = new Date(0) }: Attributes): FileInfo {
   const bits = (permissions ?? 0) & KIND_MASK || KIND_BITS.file;
   const kind = (["file", "folder", "link"] as const).find((kind) => KIND_BITS[kind] === bits) ?? "other";

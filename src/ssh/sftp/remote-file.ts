@@ -118,7 +118,8 @@ export function createRemoteFile(
         checksSize && writtenTo > 0 ? measure().catch(ignoreRefusal) : undefined,
         ask("close", sftp.CLOSE, sftp.STATUS, handle),
       ]);
-      if (size !== undefined && size < writtenTo) throw lost(`the server has ${size} of ${writtenTo} bytes`);
+      // A server that passes uploads on, to a queue or a scanner, says 0 of every file.
+      if (size && size < writtenTo) throw lost(`the server has ${size} of ${writtenTo} bytes`);
     },
   };
 }

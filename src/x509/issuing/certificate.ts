@@ -1,4 +1,6 @@
 import * as der from "../../asn1/der-writer.ts";
+import { concatBytes } from "../../base/bytes.ts";
+import { TRUSTED_LABEL } from "../trust-settings.ts";
 import * as signing from "./signing.ts";
 import { writePem } from "../../asn1/pem.ts";
 import { refuseStrayOptions } from "../../base/options.ts";
@@ -118,7 +120,11 @@ export async function issueCredential(
   };
 }
 
-/** As PEM. */
+/** As PEM. One that was read with trust settings keeps them. */
 export function encodeCertificates(certificates: readonly Certificate[]): string {
-  return certificates.map(({ der }) => writePem("CERTIFICATE", der)).join("");
+  return certificates
+    .map(({ der, trustSettings }) =>
+      trustSettings ? writePem(TRUSTED_LABEL, concatBytes(der, trustSettings.der)) : writePem("CERTIFICATE", der),
+    )
+    .join("");
 }

@@ -5,11 +5,12 @@ import { inheritParameters, type PublicKey } from "../../crypto/keys/public-key.
 import { checkKeyStrength } from "../../crypto/signatures/signature.ts";
 import { type Certificate, haveSameKey, nameOf } from "../certificate.ts";
 import { formatGeneralName } from "../general-name.ts";
-import { matchesEmail, matchesHost } from "../identity.ts";
+import { commonNameAsHost, matchesEmail, matchesHost } from "../identity.ts";
 import type { Purpose, ValidateOptions } from "../options.ts";
 import { allowsKeyUsage, EXTENDED_USAGES, type KeyUsage } from "../profile.ts";
 import type { Problem, ProblemCode } from "../result.ts";
 import { faultOf, type Run } from "../run.ts";
+import { isTrustedFor } from "../trust-settings.ts";
 import { checkNameConstraints } from "./name-constraints.ts";
 import { keyIdsDiffer, type Path, pathAbove, tailsOf, topOf } from "./path.ts";
 import { checkPolicies } from "./policies.ts";
@@ -159,6 +160,8 @@ function* checkKeyIds(path: Path): Generator<Problem> {
 /** Mozilla speaks only of servers and e-mail. For another purpose, the leaf's own usages say which of the two to ask. */
 function* checkRootTrust(path: Path, wanted: ValidateOptions): Generator<Problem> {
   const [[leaf], root, purpose] = [path, topOf(path), purposeOf(wanted)];
+  if (!isTrustedFor(root, purpose))
+    yield problemWith(root, "wrong-usage", `is not trusted for the purpose "${purpose}".`);
   if (!root.rootTrust) return;
   const kinds = ["server", "email"] as const;
   const named = kinds.filter((kind) => kind === purpose);
@@ -174,7 +177,7 @@ function* checkRootTrust(path: Path, wanted: ValidateOptions): Generator<Problem
 /** These follow from what an extension says, so where one could not be read they would be untrue. */
 const UNTRUE_AFTER_DEFECT: readonly ProblemCode[] = ["wrong-name", "wrong-usage", "policy", "name-constraint"];
 
-function* checkIdentity(leaf: Certificate, { host, email }: ValidateOptions): Generator<Problem> {
+function* checkIdentity(leaf: Certificate, { host, email, matchCommonName }: ValidateOptions): Generator<Problem> {
   const mismatch = (wanted: string, names: readonly string[]): Problem => {
     const listed = names.slice(0, NAMES_IN_MESSAGE).join(", ") + (names.length > NAMES_IN_MESSAGE ? ", ..." : "");
     const found = listed === "" ? "It has no alternative name of that kind." : `It is for ${listed}.`;
@@ -182,7 +185,10 @@ function* checkIdentity(leaf: Certificate, { host, email }: ValidateOptions): Ge
   };
   if (host !== undefined && !matchesHost(leaf, host)) {
     const hosts = leaf.profile.altNames.filter(({ type }) => type === "dns" || type === "ip");
-    yield mismatch(host, hosts.map(formatGeneralName));
+    const advice = "Old equipment needs matchCommonName (--match-common-name).";
+    if (!matchesHost(leaf, host, commonNameAsHost(leaf))) yield mismatch(host, hosts.map(formatGeneralName));
+    else if (!matchCommonName)
+      yield problemWith(leaf, "wrong-name", `has ${quote(host)} only as its common name. ${advice}`);
   }
   if (email !== undefined && !matchesEmail(leaf, email)) yield mismatch(email, leaf.emailAddresses.map(quote));
 }

@@ -3,6 +3,7 @@ import { normalizeMailbox } from "../../base/idna.ts";
 import { parseIp } from "../../base/ip.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { directoryName, formatGeneralName, type GeneralName } from "../general-name.ts";
+import { commonNameAsHost } from "../identity.ts";
 import { EMAIL_ATTRIBUTE } from "../name.ts";
 import type { NameConstraints } from "../profile.ts";
 import type { Problem } from "../result.ts";
@@ -91,7 +92,9 @@ export function checkNameConstraints(run: Run, path: readonly Certificate[]): Pr
     if (!constraints) return [];
     const bound = path.slice(0, height).filter((certificate, index) => index === 0 || !certificate.isSelfIssued);
     return bound.flatMap((certificate): Problem[] => {
-      const names = namesOf(certificate);
+      // A common name that is taken for a host is bound as one.
+      const isHost = run.options.matchCommonName && run.options.host !== undefined && certificate === path[0];
+      const names = [...namesOf(certificate), ...(isHost ? commonNameAsHost(certificate) : [])];
       run.spend(
         "name comparisons",
         weightOf(names) * (weightOf(constraints.permitted) + weightOf(constraints.excluded)),

@@ -5,6 +5,7 @@ import { pkcs12Kdf, type Pkcs12KdfOptions } from "../../crypto/hashes/pkcs12-kdf
 
 export const DATA = "1.2.840.113549.1.7.1";
 export const ENCRYPTED_DATA = "1.2.840.113549.1.7.6";
+export const PBMAC1 = "1.2.840.113549.1.5.14";
 export const KEY_BAG = "1.2.840.113549.1.12.10.1.1";
 export const SHROUDED_KEY_BAG = "1.2.840.113549.1.12.10.1.2";
 export const CERTIFICATE_BAG = "1.2.840.113549.1.12.10.1.3";

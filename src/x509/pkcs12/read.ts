@@ -6,13 +6,21 @@ import * as tags from "../../asn1/tags.ts";
 import { equalSecrets, joinBytes, toHex } from "../../base/bytes.ts";
 import { isLichenError, LichenError } from "../../base/errors.ts";
 import { tooLarge } from "../../base/streams.ts";
-import { decodeLatin1, decodeUtf16, encodeUtf8, isAscii } from "../../base/text.ts";
+import { decodeLatin1, decodeUtf16, encodeUtf16, encodeUtf8, isAscii } from "../../base/text.ts";
 import { type SecretPlatform, sha256, sha384, sha512 } from "../../crypto/hashes/hashes.ts";
+import { hmac } from "../../crypto/hashes/hmac.ts";
+import { pbkdf2 } from "../../crypto/hashes/kdf.ts";
 import type { ReadKeyOptions } from "../../crypto/keys/key-files.ts";
 import { createPrivateKey } from "../../crypto/keys/key-pair.ts";
 import { parsePkcs8 } from "../../crypto/keys/key-reader.ts";
 import { md5, sha1 } from "../../crypto/legacy/hashes.ts";
-import { decryptWithPassword, readIterations, wrongPassword } from "../../crypto/keys/password-encryption.ts";
+import {
+  decryptWithPassword,
+  readHmacHash,
+  readIterations,
+  readPbkdf2,
+  wrongPassword,
+} from "../../crypto/keys/password-encryption.ts";
 import type { PrivateKey } from "../../crypto/keys/private-key.ts";
 import { Certificate } from "../certificate.ts";
 import { matchCredential } from "../chain.ts";
@@ -126,7 +134,10 @@ class Pkcs12Reader {
   /** HMAC does not need a hash to resist collisions, so the old ones need no allowance here. */
   private async checkMac(macData: DerReader, content: Uint8Array): Promise<void> {
     const digestInfo = macData.sequence();
-    const oid = digestInfo.sequence().oid();
+    const identifier = digestInfo.sequence();
+    const oid = identifier.oid();
+    if (oid === format.PBMAC1)
+      return this.checkPbmac1(identifier.sequence(), digestInfo.content(tags.OCTET_STRING), content);
     const hash = [sha1, sha256, sha384, sha512, md5].find((known) => known.oid === oid);
     if (!hash) throw new LichenError("unsupported", `The PFX file's integrity algorithm ${oid} is not supported.`);
     const expected = digestInfo.content(tags.OCTET_STRING);
@@ -136,6 +147,22 @@ class Pkcs12Reader {
     await this.unlock(async (password) => {
       const mac = await format.computeMac(this.platform, content, { hash, password, salt, iterations, signal });
       if (!equalSecrets(mac, expected)) throw wrongPassword();
+    });
+  }
+
+  /** RFC 9579. Its text has the password as a BMPString, but its examples and OpenSSL have UTF-8. */
+  private async checkPbmac1(parameters: DerReader, expected: Uint8Array, content: Uint8Array): Promise<void> {
+    const { platform, options } = this;
+    const { length = 0, ...derivation } = readPbkdf2(parameters.sequence(), options);
+    const hash = readHmacHash(parameters.sequence());
+    // §5 and §9: nothing protects the length, and a short key could be guessed.
+    if (length < 20 || length > 128) throw parameters.malformed("the key of its MAC must have 20 to 128 bytes");
+    await this.unlock(async (text) => {
+      for (const password of [encodeUtf8(text ?? ""), encodeUtf16(`${text ?? ""}\0`, "be")]) {
+        const key = await pbkdf2(platform, { ...derivation, password, length, signal: options.signal });
+        if (equalSecrets(hmac(platform, hash, key, content), expected)) return;
+      }
+      throw wrongPassword();
     });
   }
 
@@ -190,7 +217,7 @@ class Pkcs12Reader {
     if (this.keys.length === MAX_KEYS) {
       throw new LichenError("limit-exceeded", `The PFX file has more than ${MAX_KEYS} keys.`);
     }
-    const key = await createPrivateKey(this.platform, parsePkcs8(pkcs8));
+    const key = await createPrivateKey(this.platform, parsePkcs8(pkcs8), this.options.allow);
     this.keys.push(key);
     this.names.set(key, name);
   }

@@ -12,6 +12,8 @@ import { sweepFolder } from "../../files/temporary.ts";
 import { Certificate, nameOf } from "../certificate.ts";
 import { leafOf, seemsSelfSigned } from "../chain.ts";
 import type { Credential } from "../credential.ts";
+import { PURPOSES } from "../options.ts";
+import { isRejectedFor, isTrustedFor } from "../trust-settings.ts";
 import type { StorePlatform } from "./credentials.ts";
 import {
   ENTRY_VERSION,
@@ -70,8 +72,17 @@ export async function addToStore(
   { name }: { readonly name?: string } = {},
 ): Promise<void> {
   checkStoreName(store);
+  if (
+    store === "root" &&
+    item instanceof Certificate &&
+    !PURPOSES.every((purpose) => isTrustedFor(item, purpose) && !isRejectedFor(item, purpose))
+  ) {
+    const message = `${nameOf(item)} is trusted only in part, and the store would trust it for everything. Give its file as roots.`;
+    throw new LichenError("unsupported", message);
+  }
   if (item instanceof Certificate) return writeEntry(platform, store, item, name);
   if (store !== "my") throw new LichenError("invalid-argument", 'Only the store "my" holds private keys.');
+  if (item.key.publicKey.type === "ed448") throw new LichenError("unsupported", "The store cannot hold an Ed448 key.");
   const leaf = leafOf(item);
   const key = await seal(platform, encodePkcs8(secretOf(item.key), item.key.publicKey), leaf.sha256);
   // The chain goes first, so that a power cut never leaves an identity without it.

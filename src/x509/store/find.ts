@@ -1,8 +1,6 @@
-import { toHex } from "../../base/bytes.ts";
 import { ignoreError, LichenError } from "../../base/errors.ts";
+import { parseFingerprint } from "../../base/fingerprint.ts";
 import { decodeUtf8Lossy, quote } from "../../base/text.ts";
-import { digest } from "../../crypto/hashes/hashes.ts";
-import { sha1 } from "../../crypto/legacy/hashes.ts";
 import type { Platform } from "../../hal/platform.ts";
 import type { Certificate } from "../certificate.ts";
 import type { Credential } from "../credential.ts";
@@ -52,14 +50,10 @@ export function checkStoreName(store: StoreName): void {
   );
 }
 
-/** Undefined for other text. Windows' certificate dialog puts an invisible mark before the digits that it copies. */
+/** A SHA-1 or a SHA-256 in hex. Undefined for other text. */
 export function asThumbprint(text: string): string | undefined {
-  const hex = text.replace(/[\s:\u200e\u200f\ufeff]/g, "").toLowerCase();
-  return /^([0-9a-f]{40}|[0-9a-f]{64})$/.test(hex) ? hex : undefined;
-}
-
-export function sha1Thumbprint(certificate: Certificate): string {
-  return toHex(digest({}, sha1, certificate.der));
+  const hex = parseFingerprint(text);
+  return hex?.length === 40 || hex?.length === 64 ? hex : undefined;
 }
 
 const sameText = (a: string, b: string): boolean =>
@@ -78,7 +72,7 @@ function matcherFor(query: StoreQuery, now: number): (entry: Entry) => boolean {
         ? parseName(subject).attributes
         : [{ oid: COMMON_NAME, value: subject }];
   return ({ certificate, ...entry }) =>
-    (!thumbprint || thumbprint === (thumbprint.length === 40 ? sha1Thumbprint(certificate) : certificate.sha256)) &&
+    (!thumbprint || thumbprint === (thumbprint.length === 40 ? certificate.sha1 : certificate.sha256)) &&
     wanted.every(({ oid, value }) =>
       certificate.subject.attributes.some((own) => own.oid === oid && sameText(own.value, value)),
     ) &&
@@ -117,10 +111,20 @@ export async function entriesCalled(platform: StoreReadingPlatform, store: Store
   throw new LichenError("not-found", `The ${store} store has nothing called ${quote(word)}.`);
 }
 
-/** The same, for use: the newest that is valid now comes first, so a renewal takes over by itself. */
+/** Without a name there must be no choice to make, except among renewals. */
+async function entriesOfOnlySubject(platform: StoreReadingPlatform, store: StoreName): Promise<Entry[]> {
+  const entries = (await readEntries(platform, store, ignoreError)).sort(newestFirst);
+  const subjects = new Set(entries.map(({ certificate }) => [certificate.subject.key || certificate.hostNames].join()));
+  if (subjects.size === 1) return entries;
+  const fault = entries.length === 0 ? "is empty" : `has certificates for ${subjects.size} subjects. Name one`;
+  throw new LichenError("not-found", `The ${store} store ${fault}.`);
+}
+
+/** The entries that a word means, for use: the newest that is valid now comes first, so a renewal takes over by itself. */
 export async function bestEntriesCalled(platform: StorePlatform, store: StoreName, word: string): Promise<Entry[]> {
+  const entries = await (word === "" ? entriesOfOnlySubject(platform, store) : entriesCalled(platform, store, word));
   const isValid = ({ certificate }: Entry): number => Number(isValidAt(certificate, platform.clock.now()));
-  return (await entriesCalled(platform, store, word)).sort((a, b) => isValid(b) - isValid(a));
+  return entries.sort((a, b) => isValid(b) - isValid(a));
 }
 
 /** The identity in `my` with this thumbprint, name, subject, host or mail address. */

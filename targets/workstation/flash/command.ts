@@ -101,7 +101,7 @@ async function flash(platform: Platform, path: string, flags: FlashFlags): Promi
     ignore: [],
     pin: [],
     strict: false,
-    "ocsp-nonce": false,
+    "match-common-name": false, "ocsp-nonce": false,
     "clock-floor": false,
     "http-proxy": undefined,
     "fetch-timeout": undefined,
