@@ -2,7 +2,7 @@ import * as tags from "../asn1/tags.ts";
 import { DerReader, readSequence } from "../asn1/der-reader.ts";
 import { equalBytes, toHex } from "../base/bytes.ts";
 import { isLichenError } from "../base/errors.ts";
-import { sha1 } from "../crypto/legacy/hashes.ts";
+import { publicSha1 } from "../crypto/hashes/sha1.ts";
 import { samePublicKey } from "../crypto/signatures/encoding.ts";
 import { digest, sha256 } from "../crypto/hashes/hashes.ts";
 import { parsePublicKey, type PublicKey } from "../crypto/keys/public-key.ts";
@@ -94,7 +94,7 @@ export class Certificate {
 
   /** The thumbprint that Windows shows, in lower-case hex. To pin a certificate, use `sha256`. */
   get sha1(): string {
-    return toHex(digest({}, sha1, this.der));
+    return toHex(digest({}, publicSha1, this.der));
   }
 
   /** The subject's last, which is its most specific. */

@@ -2,7 +2,7 @@
 import { equalBytes } from "../../base/bytes.ts";
 import { DAY } from "../../base/time.ts";
 import { digest, sha256, sha384, sha512 } from "../../crypto/hashes/hashes.ts";
-import { sha1 } from "../../crypto/legacy/hashes.ts";
+import { publicSha1 } from "../../crypto/hashes/sha1.ts";
 import { type Certificate, nameOf } from "../certificate.ts";
 import { EXTENSION, ExtensionSet } from "../extensions.ts";
 import { Name } from "../name.ts";
@@ -14,7 +14,7 @@ import { type CertId, certIdOf, type OcspResponse, type SingleResponse } from ".
 
 /** SHA-1 only names things here, which needs no resistance to collisions. */
 function isAbout({ run, certificate, issuer }: Inquiry, id: CertId): boolean {
-  const hash = [sha1, sha256, sha384, sha512].find(({ oid }) => oid === id.hashOid);
+  const hash = [publicSha1, sha256, sha384, sha512].find(({ oid }) => oid === id.hashOid);
   if (!hash || !equalBytes(id.serial, certificate.serial)) return false;
   const { nameHash, keyHash } = certIdOf(run.platform, hash, certificate, issuer);
   return equalBytes(id.nameHash, nameHash) && equalBytes(id.keyHash, keyHash);
@@ -53,7 +53,7 @@ function findSigner(inquiry: Inquiry, response: OcspResponse, answer: SingleResp
   const isNamed = ({ subject, publicKey }: Certificate): boolean =>
     responder instanceof Name
       ? responder.equals(subject)
-      : equalBytes(responder, digest(run.platform, sha1, publicKey.bytes));
+      : equalBytes(responder, digest(run.platform, publicSha1, publicKey.bytes));
   let objection = "Its signer is neither the certificate's issuer nor a responder whose certificate it carries.";
   for (const signer of [issuer, ...certificates.slice(0, 4)].filter(isNamed)) {
     const delegate = signer === issuer ? undefined : signer;

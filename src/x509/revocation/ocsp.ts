@@ -4,7 +4,7 @@ import * as der from "../../asn1/der-writer.ts";
 import { encodeBase64 } from "../../base/base64.ts";
 import { equalBytes, NO_BYTES, toHex } from "../../base/bytes.ts";
 import { isLichenError } from "../../base/errors.ts";
-import { sha1 } from "../../crypto/legacy/hashes.ts";
+import { publicSha1 } from "../../crypto/hashes/sha1.ts";
 import { nameOf } from "../certificate.ts";
 import { ALL_REASONS } from "../distribution-point.ts";
 import {
@@ -111,7 +111,7 @@ async function askResponder(inquiry: Inquiry, query: Query, headers: RequestHead
 
 function queriesFor({ run, certificate, issuer }: Inquiry): Query[] {
   return httpUrls(certificate.profile.ocspLocations).map((url) => {
-    const id = certIdOf(run.platform, sha1, certificate, issuer);
+    const id = certIdOf(run.platform, publicSha1, certificate, issuer);
     const nonce = run.options.ocspNonce ? der.octetString(run.platform.random.bytes(NONCE_BYTES)) : undefined;
     const key = `${url}#${certificate.serialNumber}#${toHex(id.nameHash)}`;
     return { url, key, nonce, request: encodeOcspRequest(id, nonce) };
