@@ -1,8 +1,8 @@
 import { toHex } from "../base/bytes.ts";
 import { LichenError } from "../base/errors.ts";
 import { parseFingerprint } from "../base/fingerprint.ts";
-import { allowedHash } from "../crypto/allowance.ts";
 import { digest, sha256 } from "../crypto/hashes/hashes.ts";
+import { publicSha1 } from "../crypto/hashes/sha1.ts";
 import { Certificate } from "./certificate.ts";
 import type { Pin } from "./options.ts";
 import { checkDistrust, checkKey, problemWith } from "./path/checks.ts";
@@ -13,9 +13,10 @@ import type { Run } from "./run.ts";
 /** SHA-1 is what Windows and old equipment show. Like any use of it, it must be allowed. */
 function isHashOf({ platform, options }: Run, text: string, bytes: Uint8Array): boolean {
   const hex = parseFingerprint(text);
-  if (hex?.length !== 64 && hex?.length !== 40)
-    throw new LichenError("invalid-argument", "A pin's hash must be SHA-256: 64 hexadecimal digits, or base64.");
-  return hex === toHex(digest(platform, hex.length === 40 ? allowedHash("sha1", options.allow) : sha256, bytes));
+  const isSha1 = hex?.length === 40 && options.allow?.some(({ name }) => name === "sha1");
+  if (hex?.length === 64 || isSha1) return hex === toHex(digest(platform, isSha1 ? publicSha1 : sha256, bytes));
+  const message = 'A pin must be SHA-256: 64 hexadecimal digits, or base64. For SHA-1, allow "sha1".';
+  throw new LichenError("invalid-argument", message);
 }
 
 /** A pin takes the place of the whole path. Only a weak or distrusted key still counts against the leaf. */

@@ -3,6 +3,7 @@ import { encodePax, parsePax } from "../../src/archive/tar/pax.ts";
 import { FIELD, seal, writeNumber } from "../../src/archive/tar/header.ts";
 import { checkMap } from "../../src/archive/tar/sparse.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
+import { LichenError } from "../../src/base/errors.ts";
 import { encodeUtf8 } from "../../src/base/text.ts";
 import { readFile, writeFile } from "../../src/files/index.ts";
 import { plant, survey } from "../files/trees.js";
@@ -149,10 +150,11 @@ describe("TAR", () => {
       }
     });
 
-    it("fails wherever the archive is cut, even between entries", async () => {
+    it("fails wherever the archive is cut, and between entries tells its caller, who may refuse", async () => {
       const bytes = await sample();
       for (let length = 0; length <= bytes.length - 1024; length += 256) {
-        await assert.rejects(entriesOf(bytes.subarray(0, length)), { code: "malformed" });
+        const onMissingEnd = () => Promise.reject(new LichenError("malformed", "There is no end record."));
+        await assert.rejects(entriesOf(bytes.subarray(0, length), { onMissingEnd }), { code: "malformed" });
       }
     });
 

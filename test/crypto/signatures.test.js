@@ -286,13 +286,13 @@ describe("public keys and algorithm identifiers", () => {
   });
 
   it("reads what it does not know, and says so when asked to verify", () => {
-    const identifier = der.sequence(der.oid("1.3.101.113"));
+    const identifier = der.sequence(der.oid("1.3.101.199"));
     const options = sample("p256", "ecdsa-sha256");
     const key = parsePublicKey(der.sequence(identifier, der.bitString(message)));
     for (const change of [{ key }, { algorithm: parseSignatureAlgorithm(identifier) }]) {
       assert.throws(() => verifySignature(portable, { ...options, ...change }), {
         code: "unsupported",
-        message: /1\.3\.101\.113/,
+        message: /1\.3\.101\.199/,
       });
     }
   });

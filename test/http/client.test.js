@@ -55,6 +55,18 @@ function setUp(answers, options) {
 }
 
 describe("the HTTP client", () => {
+  it("takes an old device's slips where the length is certain, and then does not keep the connection", async () => {
+    const slips = ["Mon, 01 Jan 2024 00:00:00 GMT\r\n", "no name\r\n", ": empty\r\n", "Server : cam\r\n"];
+    const { get, seen } = setUp([
+      ...slips.map((line) => reply("hi", line)),
+      "HTTP/1.1 200 OK\r\nContent-Length : 2\r\n\r\nhi!",
+    ]);
+    for (let i = 0; i < 5; i++) assert.equal(await get(), "hi");
+    assert.equal(seen.addresses.length, 5);
+    for (const line of ["Content-Length : 1", "Content-Length 1", "Transfer Encoding: chunked", "a\rb"])
+      await assert.rejects(setUp([reply("hi", `${line}\r\n`)]).get(), { code: "protocol-violation" });
+  });
+
   it("fetches, past interim responses, and leaves nothing behind @core", async () => {
     const more = "A: 1\r\na: 2\r\nSet-Cookie: b\r\nSet-Cookie: c\r\n";
     const { client, seen } = setUp([`HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 103 X\r\n\r\n${reply("hi", more)}`]);

@@ -118,14 +118,16 @@ function createFileSystem(requests: Requests, settings: FileSettings): SftpClien
     }
   }
 
-  /** Every attribute is optional (§5). Without a kind, a folder is what can be opened as one. */
+  /** Every attribute is optional (§5). Without a kind, a folder is what can be listed. */
   async function withKind(path: string, attributes: sftp.Attributes): Promise<FileInfo> {
     const info = sftp.infoOf(attributes);
     if (sftp.hasKind(attributes)) return info;
-    const opened = await ask("list", path, sftp.HANDLE, sftp.OPENDIR, path).catch(ignoreRefusal);
-    if (!opened) return info;
-    await requests.send(sftp.CLOSE, [copyBytes(opened.string())]);
-    return { ...info, kind: "folder" };
+    const opened = await requests.send(sftp.OPENDIR, [path]);
+    if (opened.type !== sftp.HANDLE) return info;
+    const handle = copyBytes(opened.string());
+    const first = await requests.send(sftp.READDIR, [handle]);
+    await requests.send(sftp.CLOSE, [handle]);
+    return first.type === sftp.NAME || isEnd(first) ? { ...info, kind: "folder" } : info;
   }
 
   /** For servers that say "failure" where they mean "no such file". */
@@ -214,8 +216,14 @@ function createFileSystem(requests: Requests, settings: FileSettings): SftpClien
         explained("create", path, { any: "already-exists" }),
       ),
     async remove(path) {
-      const isFolder = (await stat(path, { followLinks: false }).catch(ignoreRefusal))?.kind === "folder";
-      const removing = change("remove", path, isFolder ? sftp.RMDIR : sftp.REMOVE, path);
+      const found = await stat(path, { followLinks: false }).catch((error: unknown) => ignoreRefusal(error) ?? null);
+      const removing = change("remove", path, found?.kind === "folder" ? sftp.RMDIR : sftp.REMOVE, path).catch(
+        (error: unknown) => {
+          throw found === undefined && isLichenError(error, "io-failed")
+            ? storageError("not-found", "remove", path)
+            : error;
+        },
+      );
       return removing.catch(explained("remove", path, { folder: "not-empty" }));
     },
     async rename(from, to) {

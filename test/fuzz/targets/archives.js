@@ -8,6 +8,7 @@ import { collect, sourceOf } from "../../../src/base/streams.ts";
 import { decodeLatin1, encodeLatin1 } from "../../../src/base/text.ts";
 import { zipCrypto } from "../../../src/crypto/legacy/index.ts";
 import { fileOf, tarOf, zipOf } from "../../archive/archives.js";
+import { OLD_METHODS, oldZip } from "../../archive/pkzip1.js";
 import { logText } from "../../archive/samples.js";
 import { inPieces } from "../../support/platform.js";
 import { NOW } from "../../x509/support/pki.js";
@@ -75,6 +76,11 @@ async function sparseTars() {
 }
 
 export const targets = {
+  "zip-old": () =>
+    OLD_METHODS.map(([method, flags]) => oldZip(logText(2000), method, flags)).map(
+      (bytes) => (device, alter) => readEntries(archive.readZip(device, alter(bytes, asBytes))),
+    ),
+
   async zip(device) {
     const samples = [];
     for (const options of [

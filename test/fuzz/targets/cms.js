@@ -41,6 +41,7 @@ export const targets = {
     const samples = [];
     for (const [owner, options] of [
       [ec, {}],
+      [ec, { recipients: [], password: "pw", iterations: 2 }],
       [ec, { cipher: aes128Cbc }],
       [rsa, { padding: { scheme: "oaep", hash: sha256 } }],
       [rsa, { cipher: tripleDesCbc }],
@@ -48,7 +49,10 @@ export const targets = {
       const message = await collect(encrypt(device, TEXT, { recipients: owner.chain, allow, ...options }), Infinity);
       samples.push((device, alter) => {
         const mutant = alter(message, asDer);
-        return together(inspect(device, mutant), drain(decrypt(device, mutant, { credentials: [owner], allow })));
+        return together(
+          inspect(device, mutant),
+          drain(decrypt(device, mutant, { credentials: [owner], password: "pw", maxIterations: 99, allow })),
+        );
       });
     }
     return samples;

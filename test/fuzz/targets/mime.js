@@ -51,6 +51,10 @@ export const MESSAGE = encodeLatin1((HEAD + PARTS).replaceAll("\n", "\r\n"));
 
 export const targets = {
   mime: () => [
+    (device, alter) => {
+      const changes = { subject: "b", removeAttachment: () => true, addAttachments: [{ content: "c" }] };
+      return drain(mail.editMessage(device, inPieces(alter(MESSAGE, asText), 61), changes));
+    },
     (_, alter) => mail.parseMessage(alter(MESSAGE, asText)),
     (_, alter) => mail.parseMessage(alter(encodeLatin1(`${HEAD}\ntext`), asText)),
     (_, alter) =>
