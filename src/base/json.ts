@@ -47,8 +47,8 @@ function findFault(text: string): [offset: number, fault: string] {
 
 /** Throws `malformed` with the line of the first fault. `path` names the file. */
 export function parseJsonFile(path: string, text: string): unknown {
-  // Text that was copied from a web page has no-break spaces for its indentation.
-  const tidy = text.replace(/^[ \t\xa0]+/gm, " ");
+  // Text that was copied from a web page has no-break spaces for its indentation, and perhaps a fence around it.
+  const tidy = text.replace(/^[ \t\xa0]+/gm, " ").replace(/^```\w*$/gm, "");
   try {
     return JSON.parse(tidy);
   } catch {

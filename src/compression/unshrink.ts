@@ -7,7 +7,7 @@ const MAX_WIDTH = 13;
 const CODES = 1 << MAX_WIDTH;
 const CONTROL = 256;
 const FREE = -1;
-/** In codes read. */
+/** In bytes of output. */
 const CLEARING_COST = 32;
 const OUTPUT_SIZE = 4 * CODES;
 
@@ -51,7 +51,7 @@ class Table {
 export async function* unshrinkFrom(input: StreamReader): ByteChunks {
   const [bits, table, output] = [new BitReader(input), new Table(), new Uint8Array(OUTPUT_SIZE)];
   let length = 0;
-  for (let width = 9, credit = 16 * CLEARING_COST; ; credit++) {
+  for (let width = 9, credit = 16 * CLEARING_COST; ;) {
     if (bits.isLow) await bits.refill();
     if (bits.bitsLeft < width) break;
     const code = bits.take(width);
@@ -66,6 +66,7 @@ export async function* unshrinkFrom(input: StreamReader): ByteChunks {
     }
     const bytes = table.expand(code);
     output.set(bytes, length);
+    credit += bytes.length;
     if ((length += bytes.length) <= OUTPUT_SIZE - CODES) continue;
     yield output.slice(0, length);
     length = 0;

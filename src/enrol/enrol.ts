@@ -1,4 +1,5 @@
 import { LichenError } from "../base/errors.ts";
+import { parseFingerprint } from "../base/fingerprint.ts";
 import { refuseStrayOptions } from "../base/options.ts";
 import { quote } from "../base/text.ts";
 import type { KeyKind } from "../crypto/keys/generate.ts";
@@ -63,9 +64,9 @@ function checkOptions(options: EnrolOptions): void {
   if (options.factory) leafOf(options.factory);
 }
 
-function parseFingerprint(text: string): string {
-  const hex = text.replace(/^sha-?256|[\s:=]/gi, "").toLowerCase();
-  if (/^[\da-f]{64}$/.test(hex)) return hex;
+function readFingerprint(text: string): string {
+  const hex = parseFingerprint(text);
+  if (hex?.length === 64) return hex;
   throw refusal(`${quote(text)} is no SHA-256 fingerprint: that has 64 hex digits.`);
 }
 
@@ -73,6 +74,7 @@ function recordFor(options: EnrolOptions): EnrolmentRecord {
   const { protocol, hosts = [], trust = {}, caFingerprint, factory, keyOut, user, password, forgetPassword } = options;
   const subject = options.subject ?? hosts.find(({ length }) => length <= MAX_COMMON_NAME) ?? "";
   altNamesExtension(parseName(subject), { hosts });
+  if (options.keyKind?.type === "ed448") throw refusal("An Ed448 key cannot be enrolled, since TLS could not use it.");
   const name = nameInStore(options.out);
   return {
     protocol: protocol.name,
@@ -83,7 +85,7 @@ function recordFor(options: EnrolOptions): EnrolmentRecord {
     intermediates: trust.intermediates && encodeCertificates(trust.intermediates),
     revocation: trust.revocation,
     allow: trust.allow?.map((allowance) => allowance.name) ?? [],
-    caFingerprint: caFingerprint === undefined ? undefined : parseFingerprint(caFingerprint),
+    caFingerprint: caFingerprint === undefined ? undefined : readFingerprint(caFingerprint),
     factory:
       factory && isExportable(factory.key) ? encodeCertificates(factory.chain) + keyToPem(factory.key) : undefined,
     memory: protocol.settings ?? {},

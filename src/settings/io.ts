@@ -72,7 +72,15 @@ export async function givenPassword(
   const path = flags["password-file"];
   if (path === undefined) return flags.password ?? platform.process.env("LICHEN_PASSWORD");
   if (flags.password !== undefined) throw usageError("Give --password or --password-file, not both.");
-  return readInput(platform, path, (bytes) => decodeTextFile(bytes).split(/[\r\n]/)[0]);
+  return readPasswordFile(platform, path);
+}
+
+/** Spaces may be a part of a password, so they stay. Windows' `echo` adds one unasked. */
+export async function readPasswordFile(platform: Input, path: string): Promise<string> {
+  const [password = ""] = await readInput(platform, path, (bytes) => decodeTextFile(bytes).split(/[\r\n]/));
+  if (password !== password.trim())
+    await printMessage(platform, `${path}: Warning: The space at the start or end is taken as part of the password.`);
+  return password;
 }
 
 /** The given password, or else one typed at a prompt. `what` names the thing that it protects. */

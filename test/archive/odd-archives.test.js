@@ -1,12 +1,14 @@
 import * as archive from "../../src/archive/index.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
 import { encodeLatin1, encodeUtf8 } from "../../src/base/text.ts";
+import { decoding } from "../../src/compression/common.ts";
+import { unshrinkFrom } from "../../src/compression/unshrink.ts";
 import { createFolders, openFileSink, readFile, streamFile, writeFile } from "../../src/files/index.ts";
 import { tarWithPax } from "../fuzz/tar.js";
 import assert from "../support/assert.js";
 import { createSandbox, inPieces } from "../support/platform.js";
 import { fileOf, tarOf, zipOf } from "./archives.js";
-import { OLD_METHODS, oldZip } from "./pkzip1.js";
+import { bitWriter, OLD_METHODS, oldZip } from "./pkzip1.js";
 import { all, indexOfText, logText, memorySink, patched, textOf } from "./samples.js";
 
 describe("archives of other writers, and for other readers", function () {
@@ -55,6 +57,17 @@ describe("archives of other writers, and for other readers", function () {
       for await (const { content } of archive.readZip(device, inPieces(bytes, 97)))
         assert.deepEqual(await all(content), data);
     }
+  });
+
+  it("refuses Shrink that clears its table without end, or uses a code that stands for nothing", async () => {
+    const unshrink = (...codes) => {
+      const { put, bytes } = bitWriter();
+      for (const code of codes) put(code, 9);
+      return all(decoding(bytes(), "It", unshrinkFrom));
+    };
+    await assert.rejects(unshrink(65, ...Array(20).fill([256, 2]).flat()), /over and over/);
+    await assert.rejects(unshrink(65, 300), /stands for nothing/);
+    await assert.rejects(unshrink(65, 66, 257, 256, 2, 257), /stands for nothing/);
   });
 
   it("writes and reads text in a code page", async () => {

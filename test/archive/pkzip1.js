@@ -9,7 +9,7 @@ import { concatBytes } from "../../src/base/bytes.ts";
 import { decodeLatin1 } from "../../src/base/text.ts";
 import { crc32 } from "../../src/compression/checksums.ts";
 
-function bitWriter() {
+export function bitWriter() {
   const bytes = [];
   let count = 0;
   const put = (value, width) => {

@@ -80,6 +80,10 @@ describe("what people type", () => {
     );
   });
 
+  it("is JSON also as it was copied from a page", () => {
+    assert.deepEqual(parseJsonFile("f", '```json\r\n{\r\n\xa0\xa0"a": 1\r\n}\r\n```\r\n'), { a: 1 });
+  });
+
   it("is compared with a thumbprint that agrees with OpenSSL's", () => {
     holds(
       fc.uint8Array({ maxLength: 300, size: "max" }),

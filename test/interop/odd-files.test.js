@@ -187,6 +187,22 @@ describe("less usual files of OpenSSL and Info-ZIP", () => {
     }
   });
 
+  it("opens the store with its secret as Notepad saves it again", async () => {
+    const secret = await openssl("rand -hex 32");
+    write("secret", secret);
+    assert.equal((await command("store add my site.pem --key site.key --name site --store-secret secret")).status, 0);
+    for (const [text, isRight] of [
+      [`\ufeff${secret.trim()} \r\n`, true],
+      [`0${secret}`, false],
+    ]) {
+      write("secret", Buffer.from(text, "utf16le"));
+      assert.equal(
+        (await command("cms sign ca.pem --cert cert:/User/My/site --out signed --store-secret secret")).status === 0,
+        isRight,
+      );
+    }
+  });
+
   it("does raw RSA", async () => {
     const pair = nodeCrypto.generateKeyPairSync("rsa", { modulusLength: 2048 });
     const key = await crypto.readPrivateKey(device, pair.privateKey.export({ type: "pkcs8", format: "pem" }));

@@ -1,7 +1,7 @@
 // The keys that `lichen cert` makes, and the files that it writes.
 import { concatBytes } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
-import { decodeTextFile, encodeLatin1, printable } from "../../base/text.ts";
+import { encodeLatin1, printable } from "../../base/text.ts";
 import type { Allowances } from "../../crypto/allowance.ts";
 import { generateKey, type KeyKind } from "../../crypto/keys/generate.ts";
 import { encodePrivateKey } from "../../crypto/keys/key-files.ts";
@@ -11,7 +11,7 @@ import { CURVES } from "../../crypto/math/curves.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { parseStoreReference, type PasswordFlags, readKeyFile } from "../../settings/credentials.ts";
 import { type Flags, type FlagValues, parseChoice, parseInteger, splitList, usageError } from "../../settings/flags.ts";
-import { PASSWORD_FLAGS, printMessage, readInput } from "../../settings/io.ts";
+import { PASSWORD_FLAGS, printMessage, readPasswordFile } from "../../settings/io.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import { encodeCertificates } from "../../x509/issuing/certificate.ts";
 import { addToStore } from "../../x509/store/change.ts";
@@ -105,7 +105,7 @@ export async function refuseExisting(
 export async function givenOutPassword(platform: Platform, flags: KeyOutputFlags): Promise<string | undefined> {
   const path = flags["out-password-file"];
   if (path === undefined) return flags["out-password"] ?? platform.process.env("LICHEN_OUT_PASSWORD");
-  return readInput(platform, path, (bytes) => decodeTextFile(bytes).split(/[\r\n]/)[0]);
+  return readPasswordFile(platform, path);
 }
 
 const iterationsOf = (flags: KeyOutputFlags): number | undefined =>

@@ -50,8 +50,11 @@ export class ConfigFile {
     const path = pathOf(platform, given);
     await recoverReplaced(platform.files, path);
     const text = mustExist || (await platform.files.stat(path)) ? await readInput(platform, path, decodeTextFile) : "";
-    // Text that was copied from a web page has no-break spaces for its indentation.
-    const tidy = text.replace(/\r\n?/g, "\n").replace(/^[ \xa0-]+|:\xa0/gm, (blanks) => blanks.replace(/\xa0/g, " "));
+    // Text that was copied from a web page has no-break spaces for its indentation, and perhaps a fence around it.
+    const tidy = text
+      .replace(/\r\n?/g, "\n")
+      .replace(/^```\w*$/gm, "")
+      .replace(/^[ \xa0-]+|:\xa0/gm, (blanks) => blanks.replace(/\xa0/g, " "));
     return new ConfigFile(platform, path, tidy);
   }
 

@@ -21,7 +21,7 @@ const MAX_PUBLIC_KIB = 512;
 /** Of one key or certificate. The largest RSA key fits, even in UTF-32. */
 const MAX_SINGLE_KIB = 64;
 const KEY_LINE = /(?:^|\s)(?:ssh|ecdsa|sk)-[\w@.-]{1,60}[ \t]+(AAAA[A-Za-z0-9+/=]*)/;
-const RFC_4716_MARKER = /---- (?:BEGIN|END) SSH2 PUBLIC KEY ----/i;
+const RFC_4716_MARKER = /----\s(?:BEGIN|END)\sSSH2\sPUBLIC\sKEY\s----/i;
 /** Options of authorized_keys that forbid only what the server does not give anyway. */
 const HARMLESS_OPTION = /^no-(agent-forwarding|port-forwarding|x11-forwarding|user-rc)$/i;
 

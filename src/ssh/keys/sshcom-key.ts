@@ -12,7 +12,7 @@ import { SshReader } from "../wire.ts";
 import { linesOf, rfc4716Body } from "./lines.ts";
 import type { ParsedKey, Unlocking } from "./openssh-key.ts";
 
-export const SSHCOM_MARKER = /---- (?:BEGIN|END) SSH2 ENCRYPTED PRIVATE KEY ----/i;
+export const SSHCOM_MARKER = /----\s(?:BEGIN|END)\sSSH2\sENCRYPTED\sPRIVATE\sKEY\s----/i;
 
 const MAGIC = 0x3f6ff9eb;
 const WHAT = "SSH2 private key";

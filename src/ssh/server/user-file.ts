@@ -55,7 +55,11 @@ function parseUsers(path: string, bytes: Uint8Array | undefined): StoredUser[] {
       `The user list ${quote(path)} is damaged: user ${index + 1}${line} needs ${needs}.`,
     );
   }
-  throw new LichenError("malformed", `The user list ${quote(path)} is damaged, or from a later version of Lichen.`);
+  const needs = `It needs "version": ${VERSION}, and a list of "users".`;
+  throw new LichenError(
+    "malformed",
+    `The user list ${quote(path)} is damaged, or from a later version of Lichen. ${needs}`,
+  );
 }
 
 export async function loadUsers({ files }: Pick<Platform, "files">, path: string): Promise<StoredUser[]> {

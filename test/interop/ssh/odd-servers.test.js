@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { weakEncryption } from "../../../src/crypto/legacy/index.ts";
 import { transfer } from "../../../src/files/index.ts";
-import { dialSsh, encodeSshPublicKey, openSftp, readSshPrivateKey } from "../../../src/ssh/index.ts";
+import { dialSsh, encodeSshPublicKey, openSftp, readSshPrivateKey, readSshPublicKeys } from "../../../src/ssh/index.ts";
 import { platform } from "../../support/platform.js";
 import { lichen, needsPrograms, runOk, start, useFolder } from "../../support/workstation.js";
 import { python, PYTHON } from "./peers.js";
@@ -112,6 +112,12 @@ describe("SSH keys of small and old systems", () => {
       const { stdout } = await runOk("dropbearkey", ["-t", type, ...size, "-f", folder.file(type)]);
       assert.ok(stdout.includes(await publicOf(type)), type);
     }
+  });
+
+  it("are read as a web page shows them, with no-break spaces", async () => {
+    await runOk("ssh-keygen", ["-t", "ed25519", "-N", "", "-f", folder.file("web")]);
+    const { stdout } = await runOk("ssh-keygen", ["-e", "-f", folder.file("web")]);
+    assert.equal(encodeSshPublicKey(readSshPublicKeys(stdout.replaceAll(" ", "\xa0"))[0]), await publicOf("web"));
   });
 
   it("are read under 3DES, where that is allowed", async () => {
