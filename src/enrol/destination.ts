@@ -25,7 +25,7 @@ const OWNER_ONLY = { mode: 0o600 };
 
 /** Undefined for a file. */
 export function nameInStore(out: string): string | undefined {
-  return /^cert:[/\\]my[/\\](.+)$/is.exec(out)?.[1];
+  return /^cert:[/\\](?:(?:(?:current)?user|(?:local)?machine)[/\\])?my[/\\](.+)$/is.exec(out)?.[1];
 }
 
 /** Finds a mistake before a token is spent on it. */

@@ -3,6 +3,7 @@ import { concatBytes } from "../../src/base/bytes.ts";
 import { encodeLatin1, encodeUtf8 } from "../../src/base/text.ts";
 import { decoding } from "../../src/compression/common.ts";
 import { unshrinkFrom } from "../../src/compression/unshrink.ts";
+import { zipCrypto } from "../../src/crypto/legacy/index.ts";
 import { createFolders, openFileSink, readFile, streamFile, writeFile } from "../../src/files/index.ts";
 import { tarWithPax } from "../fuzz/tar.js";
 import assert from "../support/assert.js";
@@ -10,6 +11,9 @@ import { createSandbox, inPieces } from "../support/platform.js";
 import { fileOf, tarOf, zipOf } from "./archives.js";
 import { bitWriter, OLD_METHODS, oldZip } from "./pkzip1.js";
 import { all, indexOfText, logText, memorySink, patched, textOf } from "./samples.js";
+
+/** AES would derive a key for each try, which takes seconds on QuickJS. */
+const quick = { encryption: "zipcrypto", allow: [zipCrypto] };
 
 describe("archives of other writers, and for other readers", function () {
   this.timeout(120_000);
@@ -83,9 +87,11 @@ describe("archives of other writers, and for other readers", function () {
     );
     const falselyFlagged = patched(await zipOf([{ name: "ü", comment: "s@@" }]), "s@@", "s\x81\xe1");
     assert.equal((await open(falselyFlagged)).entries[0].comment, "süß");
-    const locked = await zipOf([{ name: "a", text: "x" }], { password: encodeLatin1("gr\x81n") });
-    assert.equal(await textOf((await open(locked, { password: "grün" })).read("a")), "x");
-    await assert.rejects(all((await open(locked, { password: "grän" })).read("a")), { code: "wrong-password" });
+    const locked = await zipOf([{ name: "a", text: "x" }], { ...quick, password: encodeLatin1("gr\x81n") });
+    assert.equal(await textOf((await open(locked, { ...quick, password: "grün" })).read("a")), "x");
+    await assert.rejects(all((await open(locked, { ...quick, password: "grän" })).read("a")), {
+      code: "wrong-password",
+    });
   });
 
   it("stores no name that starts with a drive or a slash", async () => {
@@ -96,10 +102,10 @@ describe("archives of other writers, and for other readers", function () {
   it("writes a plain entry among encrypted ones only where it is asked to", async () => {
     const encryptions = async (...given) =>
       (await open(await zipOf(...given))).entries.map(({ encryption }) => encryption);
-    assert.deepEqual(await encryptions([{ name: "a" }, { name: "b", encryption: "none" }], { password: "pw" }), [
-      "aes-256",
-      undefined,
-    ]);
+    assert.deepEqual(
+      await encryptions([{ name: "a" }, { name: "b", encryption: "none" }], { ...quick, password: "pw" }),
+      ["zipcrypto", undefined],
+    );
     assert.deepEqual(await encryptions([{ name: "a", password: "pw" }], { encryption: "none" }), ["aes-256"]);
   });
 

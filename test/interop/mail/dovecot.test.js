@@ -48,7 +48,7 @@ describe("Dovecot", function () {
           for (const line of exchange) {
             assert.match(
               line,
-              /^. (A\d+ )?(CAPA\w*|NOOP|AUTH\w* [\w-]+|(USER|APOP) user\d+|PASS|\+)? ?(\*\*\*)?$/,
+              /^. (A\d+ )?(CAPA\w*|NOOP|ID \("name" "Lichen" "version" "[\d.]+"\)|AUTH\w* [\w-]+|(USER|APOP) user\d+|PASS|\+)? ?(\*\*\*)?$/,
               method,
             );
           }
@@ -308,6 +308,9 @@ describe("Dovecot", function () {
       await download.return();
       await assert.rejects(pop3.get(3), { code: "refused-by-peer" });
       assert.equal((await pop3.get(1)).text, "Hello\n");
+      const { subject, text } = await pop3.getHeaders(1);
+      assert.deepEqual([subject, text], [first.head.subject, undefined]);
+      await pop3.keepAlive();
     });
 
     it("deletes only on a commit", async () => {
