@@ -1,7 +1,7 @@
-import { composeMessage, editMessage, parseMessage } from "../../src/mail/index.ts";
-import assert from "../support/assert.js";
-import { inPieces, platform } from "../support/platform.js";
-import { bytesOf, textOf } from "./support.js";
+import { composeMessage, editMessage, parseMessage } from "../../../src/mail/index.ts";
+import assert from "../../support/assert.js";
+import { inPieces, platform } from "../../support/platform.js";
+import { bytesOf, textOf } from "../support.js";
 
 const SIGNED =
   "Content-Type: multipart/signed; boundary=s\n\n--s\n\nsigned\n--s\nContent-Type: x/y; name=sig\n\n!\n--s--";
@@ -27,7 +27,7 @@ describe("changing a message", () => {
     });
   }
 
-  it("adds attachments to any message", async () => {
+  it("adds attachments to any message @core", async () => {
     for (const [text, names] of [
       [MIXED, ["a.bin", "sig", "n.txt"]],
       [`From: a@b.c\n${FILE}`, ["a.bin", "n.txt"]],
