@@ -1,8 +1,8 @@
-import { encodeBase64 } from "../../src/base/base64.ts";
-import { joinBytes } from "../../src/base/bytes.ts";
-import { encrypt, sign } from "../../src/cms/index.ts";
-import { aes256Cbc, aes256Gcm } from "../../src/crypto/index.ts";
-import { sha1 } from "../../src/crypto/legacy/index.ts";
+import { encodeBase64 } from "../../../src/base/base64.ts";
+import { joinBytes } from "../../../src/base/bytes.ts";
+import { encrypt, sign } from "../../../src/cms/index.ts";
+import { aes256Cbc, aes256Gcm } from "../../../src/crypto/index.ts";
+import { sha1 } from "../../../src/crypto/legacy/index.ts";
 import {
   composeMessage,
   decryptMessage,
@@ -12,11 +12,11 @@ import {
   readSignedMessage,
   signMessage,
   verifyMessage,
-} from "../../src/mail/index.ts";
-import { addToStore, issueCredential } from "../../src/x509/index.ts";
-import assert from "../support/assert.js";
-import { createSandbox, inPieces } from "../support/platform.js";
-import { all, bytesOf, codesOf, lines, textOf } from "./support.js";
+} from "../../../src/mail/index.ts";
+import { addToStore, issueCredential } from "../../../src/x509/index.ts";
+import assert from "../../support/assert.js";
+import { createSandbox, inPieces } from "../../support/platform.js";
+import { all, bytesOf, codesOf, lines, textOf } from "../support.js";
 
 const [TILL, OFFICE] = ["till@example.org", "office@example.org"];
 
