@@ -81,7 +81,7 @@ export class Run {
 
   /** What to cache beside a signature that `key` made. One that needed a weak algorithm is checked anew each time. */
   proofOf(key: PublicKey): Uint8Array {
-    return this.options.allow?.length ? NO_BYTES : key.spki;
+    return this.options.allow?.some(({ name }) => name !== "ed448") ? NO_BYTES : key.spki;
   }
 
   /** Spares checking a cached signature again. Under any other key than that of `proof`, it is still checked. */

@@ -12,6 +12,7 @@ function copyCommand(direction: "put" | "get", summary: string, example: string)
     operands: "SOURCE TARGET",
     flags: {
       ...COPY_FLAGS,
+      "dangerously-skip-size-check": { help: "For a server that misreports sizes. A cut file may go unnoticed." },
       ...SSH_FLAGS,
       ...JSON_FLAG,
     },
@@ -22,7 +23,8 @@ function copyCommand(direction: "put" | "get", summary: string, example: string)
       const options = { ...readCopyOptions(flags), pipeline: shareOfMemory(platform, 2 ** 23, 4, 32) };
       const client = await openSshClient(platform, destination, flags);
       try {
-        const remote = { files: await openSftp(platform, client), path: remotePath };
+        const dangerouslySkipSizeCheck = flags["dangerously-skip-size-check"];
+        const remote = { files: await openSftp(platform, client, { dangerouslySkipSizeCheck }), path: remotePath };
         const local = { files: platform.files, path: direction === "put" ? from! : to! };
         const [source, target] = direction === "put" ? [local, remote] : [remote, local];
         return await copy(platform, source, target, flags, options);
