@@ -9,6 +9,7 @@ import { readInput } from "../../settings/io.ts";
 import { parseTlsVersions, profileFor } from "../../settings/tls.ts";
 import { readCertificateFiles, readTrustOptions } from "../../settings/trust.ts";
 import type { TlsOptions, TlsServerOptions } from "../../tls/options.ts";
+import { modern } from "../../tls/modern.ts";
 import { resolvePolicy } from "../../tls/policy.ts";
 import type { Credential } from "../../x509/credential.ts";
 import type { TrustOptions } from "../../x509/options.ts";
@@ -60,7 +61,7 @@ async function readAlgorithms({ values, blame }: Located<TunnelValues>, side: "i
   const pskModes = values["no-psk-ke"] ? (["psk_dhe_ke"] as const) : undefined;
   const groups = groupList === undefined ? undefined : splitList(groupList);
   const options = { versions, groups, pskModes, profile: await profileFor({ versions, legacy: values.legacy }) };
-  if (groups) await blame(`${side}-groups`, () => resolvePolicy(options));
+  if (groups) await blame(`${side}-groups`, () => resolvePolicy(options), modern);
   return options;
 }
 
