@@ -5,6 +5,7 @@
 // at least one sees the other. A dead program's claim is removed by its name, which can never hit a living one's.
 import { type CancelSignal, createCanceller } from "../base/cancel.ts";
 import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
+import { closingOnFailure } from "../base/streams.ts";
 import { quote, shortDigest } from "../base/text.ts";
 import { MINUTE, SECOND } from "../base/time.ts";
 import type { WaitOptions } from "../base/wait.ts";
@@ -51,6 +52,7 @@ class Claim implements FileLock {
   private readonly folder: string;
   private readonly name: string;
   private readonly ownPath: string;
+  private readonly done = createCanceller();
   /** The size of each other claim, and since when it has had it. */
   private readonly lastBeats = new Map<string, { size: number; since: number }>();
 
@@ -62,7 +64,23 @@ class Claim implements FileLock {
     this.ownPath = joinPath(platform.files, this.folder, this.name);
   }
 
-  async tryToHold(): Promise<boolean> {
+  async hold(signal: CancelSignal | undefined, timeoutMs: number, beats: boolean): Promise<void> {
+    const { path } = this;
+    const { clock } = this.platform;
+    const rename = (error: unknown): never => {
+      throw retold(error, "write to", path);
+    };
+    const start = clock?.monotonic() ?? 0;
+    for (let pauseMs = 10; !(await this.tryToHold().catch(rename)); pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS)) {
+      if (!clock || clock.monotonic() - start >= timeoutMs) {
+        throw new LichenError("timeout", `Another program is still changing ${quote(path)}. Try again later.`);
+      }
+      await sleep(clock, Math.random() * pauseMs, signal);
+    }
+    if (clock && beats) this.beatUntil(clock, this.done.signal).catch(ignoreError);
+  }
+
+  private async tryToHold(): Promise<boolean> {
     const { files } = this.platform;
     try {
       await files.createFolder(this.folder);
@@ -83,7 +101,7 @@ class Claim implements FileLock {
     return false;
   }
 
-  async beatUntil(clock: Clock, signal: CancelSignal): Promise<void> {
+  private async beatUntil(clock: Clock, signal: CancelSignal): Promise<void> {
     const { files } = this.platform;
     for (let beats = 0; ; beats++) {
       await sleep(clock, BEAT_MS, signal);
@@ -98,7 +116,8 @@ class Claim implements FileLock {
     throw new LichenError("cancelled", `Another program has taken over ${quote(this.path)}. Try again.`);
   }
 
-  async release(): Promise<void> {
+  async close(): Promise<void> {
+    this.done.abort();
     ownClaims.delete(this.name);
     // The folder stays if somebody else has a claim in it.
     for (const path of [this.ownPath, this.folder]) await this.platform.files.remove(path).catch(ignoreError);
@@ -142,24 +161,25 @@ export async function withFileLock<T>(
   work: (lock: FileLock) => Promise<T>,
   { signal, timeoutMs = DEFAULT_WAIT_MS }: WaitOptions = {},
 ): Promise<T> {
-  const { clock } = platform;
   const claim = new Claim(platform, path);
-  const done = createCanceller();
-  const rename = (error: unknown): never => {
-    throw retold(error, "write to", path);
-  };
   try {
-    const start = clock?.monotonic() ?? 0;
-    for (let pauseMs = 10; !(await claim.tryToHold().catch(rename)); pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS)) {
-      if (!clock || clock.monotonic() - start >= timeoutMs) {
-        throw new LichenError("timeout", `Another program is still changing ${quote(path)}. Try again later.`);
-      }
-      await sleep(clock, Math.random() * pauseMs, signal);
-    }
-    if (clock) claim.beatUntil(clock, done.signal).catch(ignoreError);
+    await claim.hold(signal, timeoutMs, true);
     return await work(claim);
   } finally {
-    done.abort();
-    await claim.release();
+    await claim.close();
   }
+}
+
+/**
+ * A lock for as long as a program runs. Beats would wear out the flash, so there are none where the system tells which
+ * programs are running. Call `check` before each change.
+ */
+export async function holdFileLock(
+  platform: LockPlatform,
+  path: string,
+  { signal, timeoutMs = DEFAULT_WAIT_MS }: WaitOptions,
+): Promise<FileLock & { close(): Promise<void> }> {
+  const claim = new Claim(platform, path);
+  await closingOnFailure(claim, claim.hold(signal, timeoutMs, !platform.files.programs));
+  return claim;
 }

@@ -1,0 +1,16 @@
+export { connectMqtt, createMqttClient } from "./client.ts";
+export type {
+  BrokerInfo,
+  MessageOptions,
+  MessageProperties,
+  MqttClient,
+  MqttMessage,
+  MqttOptions,
+  MqttVersion,
+  PublishOptions,
+  Qos,
+  ReconnectOptions,
+  SubscribeOptions,
+  Will,
+} from "./options.ts";
+export { openOutbox, type Outbox, type OutboxOptions, type OutboxPlatform } from "./outbox.ts";
