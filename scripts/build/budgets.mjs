@@ -3,7 +3,7 @@ import { build } from "esbuild";
 import { readFileSync } from "node:fs";
 import { PORTABLE } from "./options.mjs";
 
-/** `uses` gives the names taken from each module. `without` lists files that are not counted. */
+/** `uses` gives the names taken from each module. `without` lists files that are not counted, and `beyond` what is there anyway. */
 const BUDGETS = [
   {
     name: "The validator with revocation, without roots",
@@ -19,12 +19,23 @@ const BUDGETS = [
     // The goal is 230,000, and it is missed: docs/benchmarks.md says by what. This ceiling keeps the gap from growing.
     maxBytes: 285_000,
   },
+  {
+    name: "MQTT with its outbox, beyond the TLS client",
+    uses: { "src/mqtt/index.ts": ["connectMqtt", "openOutbox"] },
+    beyond: { "src/tls/index.ts": ["connectTls"] },
+    without: ["*-roots.generated.ts"],
+    maxBytes: 30_000,
+  },
 ];
 
 const inputsOf = ({ outputs }) => Object.entries(Object.values(outputs)[0].inputs);
 
 /** `libraryBytes` is the part that comes from other people's packages. */
-async function measure({ uses, without = [] }) {
+async function measure({ uses, beyond, without = [] }) {
+  if (beyond) {
+    const [all, base] = await Promise.all([uses, {}].map((more) => measure({ uses: { ...beyond, ...more }, without })));
+    return { bytes: all.bytes - base.bytes, libraryBytes: all.libraryBytes - base.libraryBytes };
+  }
   const contents = Object.entries(uses).map(([path, names]) => `export { ${names.join(", ")} } from "./${path}";`);
   const { outputFiles, metafile } = await build({
     ...PORTABLE,

@@ -23,6 +23,7 @@ const SUMMARIES = {
   users: 'Manage the users of "lichen serve".',
   script: "Run commands on a console over serial, Telnet or SSH.",
   mail: "Read, sign, encrypt, send and fetch mail.",
+  mqtt: "Publish and receive messages over MQTT.",
   update: "Install a signed image on this device.",
   status: "Show the versions that this device has.",
   confirm: "Keep the version that is on trial.",

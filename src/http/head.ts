@@ -26,7 +26,7 @@ export const SWITCHING_PROTOCOLS = 101;
 const MAX_HEAD_BYTES = 32_768;
 export const MAX_FIELDS = 128;
 
-const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const NOT_TEXT = /[^\t -~\x80-\xff]/;
 const REQUEST_LINE = /^[\w!#$%&'*+.^`|~-]+ [!-~\x80-\xff]+ HTTP\/1\.\d$/;
 const STATUS_LINE = /^HTTP\/1\.\d [1-9]\d\d(?: [\t -~\x80-\xff]*)?$/;

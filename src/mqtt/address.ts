@@ -6,8 +6,6 @@ import type { Duplex } from "../base/streams.ts";
 import type { Progress } from "../net/progress.ts";
 import { parseUrl, type Url } from "../net/url.ts";
 import type { TlsPlatform } from "../tls/options.ts";
-import { streamOf } from "../websocket/channel.ts";
-import { requestUpgrade } from "../websocket/handshake.ts";
 import { reach } from "../websocket/transport.ts";
 import { invalid } from "./fields.ts";
 import type { MqttOptions } from "./options.ts";
@@ -42,7 +40,7 @@ export function parseBrokerUrl(text: string): BrokerAddress {
 export function dialBroker(
   platform: TlsPlatform,
   to: BrokerAddress,
-  { tls, proxy }: MqttOptions,
+  { tls, proxy, webSocket }: MqttOptions,
   progress: Progress,
   signal: CancelSignal,
 ): Promise<Duplex> {
@@ -50,6 +48,6 @@ export function dialBroker(
   // A broker that shares its port with HTTPS tells the two apart by ALPN.
   const alpn = tls?.alpn ?? (!url && port === 443 ? ["mqtt"] : undefined);
   return reach(platform, to, { scheme, proxy, signal, tls: { ...tls, alpn } }, progress, async (stream) =>
-    url ? streamOf((await requestUpgrade(platform, stream, url, ["mqtt"])).channel) : stream,
+    url && webSocket ? webSocket(platform, stream, url.href) : stream,
   );
 }

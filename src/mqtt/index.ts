@@ -14,3 +14,4 @@ export type {
   Will,
 } from "./options.ts";
 export { openOutbox, type Outbox, type OutboxOptions, type OutboxPlatform } from "./outbox.ts";
+export { overWebSocket, type WebSocketCarrier } from "./over-websocket.ts";

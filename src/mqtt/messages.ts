@@ -25,7 +25,7 @@ export function checkQos(qos: Qos): Qos {
   throw invalid("The QoS is 0, 1 or 2.");
 }
 
-function encodeTopic(topic: string): Uint8Array {
+export function encodeTopic(topic: string): Uint8Array {
   if (!topic || /[+#]/.test(topic)) throw invalid(`${quote(topic)} is not a topic: it is empty, or has + or #.`);
   return encodeText(topic, "A topic");
 }

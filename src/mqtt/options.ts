@@ -3,6 +3,7 @@ import type { WaitOptions } from "../base/wait.ts";
 import type { ProxyChoice } from "../net/proxy-choice.ts";
 import type { TlsClientOptions } from "../tls/options.ts";
 import type { Outbox } from "./outbox.ts";
+import type { WebSocketCarrier } from "./over-websocket.ts";
 
 export type MqttVersion = "5" | "3.1.1";
 
@@ -80,6 +81,8 @@ export interface MqttOptions {
   /** For mqtts and wss. */
   readonly tls?: Omit<TlsClientOptions, "host" | "signal">;
   readonly proxy?: ProxyChoice;
+  /** For ws and wss, which need it: `overWebSocket()`. */
+  readonly webSocket?: WebSocketCarrier;
   /** The client takes it over, and closes it. */
   readonly outbox?: Outbox;
   /** Has the broker keep the session between connections. It needs a `clientId`, and is the default with an outbox. */

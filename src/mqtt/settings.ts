@@ -25,6 +25,7 @@ export function settle(
   checkClientOptions("tls", options.tls ?? {});
   const { outbox, version, maxInFlight = 1, persistent = !!outbox, clientId = outbox?.clientId } = options;
   if (version !== undefined && version !== "5" && version !== "3.1.1") throw invalid('The version is "5" or "3.1.1".');
+  if (address.url && !options.webSocket) throw invalid("This URL needs the option webSocket: overWebSocket().");
   if (persistent && !clientId) throw invalid("A persistent session needs a clientId.");
   if (!(maxInFlight >= 1 && maxInFlight <= 10_000)) throw invalid("maxInFlight is from 1 to 10,000.");
   const greeting = {

@@ -25,7 +25,7 @@ export interface Piece {
 
 export const NORMAL_CLOSURE = 1000;
 const GOING_AWAY = 1001;
-const NO_STATUS = 1005;
+export const NO_STATUS = 1005;
 /** Past this, reading waits until the peer takes its answers. */
 const MAX_UNSENT_PONGS = 16;
 

@@ -3,6 +3,7 @@
 import { readTar } from "../../src/archive/index.ts";
 import * as der from "../../src/asn1/der-writer.ts";
 import { joinBytes } from "../../src/base/bytes.ts";
+import { Reader } from "../../src/base/reader.ts";
 import { StreamReader } from "../../src/base/stream-reader.ts";
 import { collect, sourceOf } from "../../src/base/streams.ts";
 import { decodeLatin1 } from "../../src/base/text.ts";
@@ -10,6 +11,7 @@ import { verify } from "../../src/cms/index.ts";
 import { readPrivateKey } from "../../src/crypto/index.ts";
 import { ValueReader } from "../../src/mail/imap/syntax.ts";
 import { parseMessage } from "../../src/mail/index.ts";
+import { readProperties } from "../../src/mqtt/fields.ts";
 import { parseX509Key } from "../../src/ssh/server/x509-key.ts";
 import { encode } from "../../src/ssh/wire.ts";
 import { Channel } from "../../src/tls/channel.ts";
@@ -144,6 +146,9 @@ export const CROWDS = {
   "many IMAP lists": crowd((_, bytes) => new ValueReader({ text: decodeLatin1(bytes), literals: [] }).value())(
     /16384 lists/,
     () => `(${"()".repeat(250_000)})`,
+  ),
+  "many MQTT user properties": crowd((_, bytes) => readProperties(new Reader(bytes, "packet")))(/^read/, () =>
+    joinBytes([Uint8Array.of(0x90, 0xa1, 0x0f), times(50_000, Uint8Array.of(38, 0, 0, 0, 0))]),
   ),
   "many pax headers": tar(/8192 pax headers/, () => tarWithPax(many(25_000, (i) => [`k${i}`, "a"]))),
   "the longest sparse map": tar(/^read/, () =>

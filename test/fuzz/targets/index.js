@@ -8,13 +8,16 @@ import * as http from "./http.js";
 import * as keys from "./keys.js";
 import * as mailboxes from "./mailboxes.js";
 import * as mime from "./mime.js";
+import * as mqtt from "./mqtt.js";
 import * as ssh from "./ssh.js";
 import * as sshFiles from "./ssh-files.js";
 import * as terminal from "./terminal.js";
 import * as time from "./time.js";
 import * as tls from "./tls.js";
+import * as websocket from "./websocket.js";
 import * as x509 from "./x509.js";
 
 const areas = [x509, keys, cms, tls, http, ssh, sshFiles, mime, mailboxes, archives, terminal, gateway, time, deploy];
+areas.push(mqtt, websocket);
 
 export const targets = Object.assign({}, ...areas.map((area) => area.targets));
