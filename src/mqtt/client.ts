@@ -120,8 +120,7 @@ class Client implements MqttClient {
     await briefly(this.receiver.working);
     const link = this.online?.link;
     if (link) {
-      link.sayGoodbye(packets.encodePacket(packets.DISCONNECT, 0));
-      await link.drain().catch(ignoreError);
+      await link.sayGoodbye();
       // Closing on unread data resets the connection, which can destroy what is still on its way.
       await briefly(this.attempt);
     }

@@ -8,7 +8,7 @@ import { SECOND } from "../base/time.ts";
 import { defer, type Timers } from "../base/wait.ts";
 import type { Progress } from "../net/progress.ts";
 import { Alarm, timedOut } from "../net/timers.ts";
-import { encodePacket, PINGREQ } from "./packets.ts";
+import { DISCONNECT, encodePacket, PINGREQ } from "./packets.ts";
 
 const MAX_UNSENT_PACKETS = 10_000;
 
@@ -73,11 +73,13 @@ export class Link {
     if (this.failure) throw this.failure;
   }
 
-  /** Nothing may follow `packet` (§3.14.4). */
-  sayGoodbye(packet: Uint8Array): void {
-    this.send(packet);
+  /** Sends DISCONNECT, which nothing may follow (§3.14.4). It never fails. */
+  async sayGoodbye(): Promise<void> {
+    this.send(encodePacket(DISCONNECT, 0));
     this.hasSaidGoodbye = true;
     this.wake?.();
+    await this.writing;
+    this.stream.end().catch(ignoreError);
   }
 
   /** For the reader. The pause also ends when an answer becomes due, or the link fails. */

@@ -92,7 +92,9 @@ export class Receiver {
     while (this.waiting.length > 0) {
       for (const { message, qos, id, size, link, handled } of this.waiting.splice(0)) {
         if (this.isStopped) break;
-        if (message && !(qos === 2 && handled.has(id))) await this.options.onMessage?.(message);
+        const handling = message && !(qos === 2 && handled.has(id)) && this.options.onMessage?.(message);
+        // A handler that does not wait has then had every message before the program sees a later answer.
+        if (handling && typeof handling === "object") await (handling as PromiseLike<unknown>);
         if (qos === 2) handled.add(id);
         if (qos > 0) link.send(encodeAnswer(qos === 1 ? PUBACK : PUBREC, id));
         this.heldBytes -= size;

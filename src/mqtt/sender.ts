@@ -5,7 +5,7 @@
 // out, which is what makes QoS 2 exact across a power cut.
 
 import { LichenError } from "../base/errors.ts";
-import { defer, type Deferred } from "../base/wait.ts";
+import { createMutex, defer, type Deferred } from "../base/wait.ts";
 import type { Journal } from "./journal.ts";
 import type { Link } from "./link.ts";
 import { encodePublish, messageOf, objectionTo, type Outgoing, sizeOf } from "./messages.ts";
@@ -49,6 +49,7 @@ export class Sender {
   private online?: { readonly link: Link; readonly broker: BrokerInfo };
   /** What the journal is doing for this sender. It never rejects. */
   private storing?: Promise<void>;
+  private readonly inOrder = createMutex();
   private emptied?: Deferred<void>;
 
   constructor(options: Sender["options"], journal: Journal | undefined, maxBytes: number) {
@@ -84,18 +85,9 @@ export class Sender {
   }
 
   /** Goes on over a new connection. */
-  async resume(link: Link, broker: BrokerInfo): Promise<void> {
-    this.online = undefined;
-    while (this.storing) await this.storing;
-    // A broker that has forgotten a message would answer its PUBREL all the same. A repeat is better than a loss.
-    if (!broker.sessionPresent && this.released > this.delivered) {
-      await this.journal?.release(this.delivered);
-      this.released = this.delivered;
-    }
-    for (const entry of this.inFlight.values()) if (entry.state === "received") entry.state = undefined;
-    this.inFlight.clear();
-    [this.inFlightBytes, this.unsent, this.online] = [0, this.first, { link, broker }];
-    this.proceed();
+  resume(link: Link, broker: BrokerInfo): Promise<void> {
+    // Storage can be slower than reconnecting.
+    return this.inOrder(() => this.rewind(link, broker));
   }
 
   /** Takes a PUBACK, PUBREC or PUBCOMP. One that fits no message is a repeat, which some brokers send on reconnecting. */
@@ -132,6 +124,20 @@ export class Sender {
     this.online = undefined;
     for (let entry = this.first; entry; entry = entry.next) entry.outcome?.reject(error);
     this.emptied?.reject(error);
+  }
+
+  private async rewind(link: Link, broker: BrokerInfo): Promise<void> {
+    this.online = undefined;
+    while (this.storing) await this.storing;
+    // A broker that has forgotten a message would answer its PUBREL all the same. A repeat is better than a loss.
+    if (!broker.sessionPresent && this.released > this.delivered) {
+      await this.journal?.release(this.delivered);
+      this.released = this.delivered;
+    }
+    for (const entry of this.inFlight.values()) if (entry.state === "received") entry.state = undefined;
+    this.inFlight.clear();
+    [this.inFlightBytes, this.unsent, this.online] = [0, this.first, { link, broker }];
+    this.proceed();
   }
 
   private answerTo({ message, number }: Entry): number {

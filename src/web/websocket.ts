@@ -7,6 +7,7 @@ import type { Platform } from "../hal/platform.ts";
 import { proxyFromEnvironment } from "../net/proxy-choice.ts";
 import { NO_STATUS, NORMAL_CLOSURE } from "../websocket/channel.ts";
 import {
+  checkOptions,
   checkProtocols,
   connectWebSocket,
   parseWebSocketUrl,
@@ -141,6 +142,7 @@ export function createWebSocketClass(
   platform: Platform,
   options: Omit<WebSocketClientOptions, "protocols" | "signal"> = {},
 ): WebSocketClass {
+  checkOptions("createWebSocketClass", options);
   const tls: WebSocketClientOptions["tls"] = {
     credentials: async ({ issuers }) => (issuers.length > 0 ? credentialsFromStore(platform, { issuers }) : []),
     ...options.tls,

@@ -36,6 +36,11 @@ export function checkProtocols(protocols: readonly string[]): void {
   if (wrong !== undefined) throw invalid(`The subprotocol ${quote(wrong)} is not one word, or is given twice.`);
 }
 
+export function checkOptions(owner: string, options: WebSocketClientOptions): void {
+  refuseStrayOptions(owner, options, { takes: "tls proxy", misplaced: MISPLACED_BESIDE_TLS });
+  checkClientOptions("tls", options.tls ?? {});
+}
+
 function fieldsOf({ authorization }: Url, headers: Readonly<Record<string, string>>): Field[] {
   const fields: Field[] = Object.entries(headers);
   const own = fields.find(([name]) =>
@@ -52,9 +57,8 @@ export async function connectWebSocket(
   url: string,
   options: WebSocketClientOptions = {},
 ): Promise<WebSocketConnection> {
-  refuseStrayOptions("connectWebSocket", options, { takes: "tls proxy", misplaced: MISPLACED_BESIDE_TLS });
+  checkOptions("connectWebSocket", options);
   const { protocols = [], headers = {}, tls, proxy, signal, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
-  checkClientOptions("tls", tls ?? {});
   checkProtocols(protocols);
   const to = parseWebSocketUrl(url);
   const [fields, progress] = [fieldsOf(to, headers), new Progress(platform.clock, timeoutMs)];

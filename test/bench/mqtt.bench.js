@@ -27,7 +27,13 @@ async function publishing(url, version, width) {
   const times = await race({ lichen: loops(ours.publish.bind(ours)), peer: loops(theirs.publishAsync.bind(theirs)) });
   await Promise.all([ours.close(), theirs.endAsync()]);
   const [lichen, peer] = [times.lichen, times.peer].map((ms) => (1000 * COUNT) / ms);
-  return { name: `QoS 1 in ${version}, ${width} at a time`, unit: "messages/s", lichen, peers: { "MQTT.js": peer }, goal: 1 };
+  return {
+    name: `QoS 1 in ${version}, ${width} at a time`,
+    unit: "messages/s",
+    lichen,
+    peers: { "MQTT.js": peer },
+    goal: 1,
+  };
 }
 
 async function growth(name, url, options) {
@@ -42,9 +48,16 @@ export default async function* () {
   const folder = mkdtempSync(join(tmpdir(), "lichen-"));
   const broker = await startMosquitto(folder, { settings: "log_type information\nset_tcp_nodelay true" });
   try {
-    for (const [version, width] of [["3.1.1", 1], ["5", 20], ["3.1.1", 100]]) yield await publishing(broker.url, version, width);
+    for (const [version, width] of [
+      ["3.1.1", 1],
+      ["5", 20],
+      ["3.1.1", 100],
+    ])
+      yield await publishing(broker.url, version, width);
     yield await growth("heap growth over a million messages", broker.url);
-    yield await growth("the same through an outbox", broker.url, { outbox: await openOutbox(platform, join(folder, "outbox")) });
+    yield await growth("the same through an outbox", broker.url, {
+      outbox: await openOutbox(platform, join(folder, "outbox")),
+    });
   } finally {
     await broker.stop();
     rmSync(folder, { recursive: true, force: true });

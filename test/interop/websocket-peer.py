@@ -8,11 +8,13 @@ MESSAGES = ["", "Grüße 😀", b"", bytes(range(126)), bytes(range(256)) * 300]
 
 
 async def echo(socket):
-    async for message in socket:
-        await (await socket.ping())
-        half = len(message) // 2
-        await socket.send([message[:half], message[half:]])
-    print("closed", socket.close_code, socket.close_reason, flush=True)
+    try:
+        async for message in socket:
+            await (await socket.ping())
+            half = len(message) // 2
+            await socket.send([message[:half], message[half:]])
+    except websockets.ConnectionClosed:
+        print("closed", socket.close_code, socket.close_reason, flush=True)
 
 
 async def serve():

@@ -80,7 +80,10 @@ describe("WebSocket with python3-websockets and ws", function () {
   before(async () => {
     const { chain, key } = await issueCredential(platform, { kind: "server", subject: "shop", hosts: ["127.0.0.1"] });
     root = String(Buffer.from(encodeCertificates(chain)));
-    https = createServer({ cert: root, key: Buffer.from(await encodePrivateKey(platform, key)) }).listen(0, "127.0.0.1");
+    https = createServer({ cert: root, key: Buffer.from(await encodePrivateKey(platform, key)) }).listen(
+      0,
+      "127.0.0.1",
+    );
     new WebSocketServer({ server: https, handleProtocols: () => "v1" }).on("connection", (socket) =>
       socket.on("message", (data, binary) => socket.send(data, { binary })),
     );
@@ -101,7 +104,10 @@ describe("WebSocket with python3-websockets and ws", function () {
       const port = await freePort();
       // Stock qjs cannot listen, so socat plays inetd.
       const listen = `TCP-LISTEN:${port},bind=127.0.0.1,reuseaddr,fork`;
-      const how = engine === "qjs-x64" ? { wrap: (words) => ["socat", "-d", "-d", listen, `EXEC:${words.join(" ")}`] } : { args: [`127.0.0.1:${port}`] };
+      const how =
+        engine === "qjs-x64"
+          ? { wrap: (words) => ["socat", "-d", "-d", listen, `EXEC:${words.join(" ")}`] }
+          : { args: [`127.0.0.1:${port}`] };
       const server = await startGuest(engine, "server.js", { source: SERVER, ...how });
       try {
         await server.waitFor(/listening/);

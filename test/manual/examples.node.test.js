@@ -26,6 +26,7 @@ const OUTPUTS = {
   "docs/http.md": [/^$/, /^$/],
   "docs/issuing.md": [/BEGIN CERTIFICATE/],
   "docs/mail.md": [/^Grüße day.csv$/, /Total: 12.50/, /Close at six/],
+  "docs/mqtt.md": [/^meters\/7 4$/, /^0$/],
   "docs/network.md": [/^1250$/],
   "docs/programs.md": [/^200$/, /^$/],
   "docs/ssh-server.md": [/127.0.0.1/, /^$/],
@@ -35,6 +36,7 @@ const OUTPUTS = {
   "docs/time.md": [/^true 20/],
   "docs/tls.md": [/^\d+$/],
   "docs/validation.md": [/^$/],
+  "docs/websocket.md": [/^1250$/, /^$/],
 };
 
 /** Each block that is neither a program nor `lichen` lines, by how it starts, with the test that runs it. */

@@ -5,6 +5,7 @@ import { createDuplexPair, readAll } from "../../src/index.ts";
 import { createSshServer } from "../../src/ssh/index.ts";
 import { createTlsServer } from "../../src/tls/index.ts";
 import { replies } from "../mail/scripted-server.js";
+import { short, startBroker } from "../mqtt/broker.js";
 
 async function serveConsole(stream, prompt) {
   let line = "";
@@ -80,7 +81,9 @@ export async function startServers(platform, { server, key, order }) {
     shell: ({ command, stdout }) => stdout.write(encodeLatin1(`output of ${command}\n`)),
   };
   const ssh = createSshServer(platform, { hostKeys: [key], authenticate: () => ({ outcome: "accept", account }) });
-  const listeners = [];
+  const broker = await startBroker(platform, { at: "mqtt.example.org:8883", secure: (stream) => tls.accept(stream) });
+  broker.on.subscribe = ({ id }, client) => client.send(0x90, short(id), [0, 0]) && client.publish("meters/7", "1250");
+  const listeners = [broker];
   for (const [host, port, serve] of [
     ["pay.example.org", 443, secured(serveHttp)],
     ["mail.example.org", 465, secured(serveSmtp)],

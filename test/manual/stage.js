@@ -16,7 +16,9 @@ async function makeCast() {
   const ca = await issueCredential(host, { kind: "ca", subject: "CN=Plant CA" });
   const issue = async (kind, subject, names) =>
     issueCredential(host, { kind, subject, issuer: ca, key: await generateKey(host, { type: "rsa" }), ...names });
-  const server = await issue("server", "pay.example.org", { hosts: ["pay.example.org", "mail.example.org"] });
+  const server = await issue("server", "pay.example.org", {
+    hosts: ["pay.example.org", "mail.example.org", "mqtt.example.org"],
+  });
   const till = await issue("email", "Till", { emails: ["till@example.org"], hosts: ["till-7.example.org"] });
   const office = await issue("email", "Office", { emails: ["office@example.org"] });
   const plain = composeMessage(host, {

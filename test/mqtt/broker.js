@@ -18,7 +18,8 @@ export function packet(first, ...parts) {
 async function readPacket(input) {
   const [first] = await input.readExactly(1);
   let length = 0;
-  for (let scale = 1, byte = 128; byte >= 128; scale *= 128) length += ((byte = (await input.readExactly(1))[0]) % 128) * scale;
+  for (let scale = 1, byte = 128; byte >= 128; scale *= 128)
+    length += ((byte = (await input.readExactly(1))[0]) % 128) * scale;
   return { name: NAMES[first >> 4], flags: first & 15, body: await input.readExactly(length) };
 }
 
@@ -34,14 +35,25 @@ function parse({ name, flags, body }, isV5) {
   if (name !== "publish") return { name, id: number(), body };
   const [qos, topic] = [(flags >> 1) & 3, string()];
   const id = qos && number();
-  return { name, qos, topic, id, isRepeat: flags >= 8, properties: properties(), payload: decodeLatin1(body.subarray(at)) };
+  return {
+    name,
+    qos,
+    topic,
+    id,
+    isRepeat: flags >= 8,
+    properties: properties(),
+    payload: decodeLatin1(body.subarray(at)),
+  };
 }
 
 /**
  * As mosquitto does, it holds a message of QoS 2 until its PUBREL. `broker.on[name](packet, client)` may answer in its
  * place, by returning true. `stated` is its CONNACK's properties.
  */
-export async function startBroker(device, { stated = [], at = "broker.test:1883", secure = (stream) => stream, alter = (bytes) => bytes } = {}) {
+export async function startBroker(
+  device,
+  { stated = [], at = "broker.test:1883", secure = (stream) => stream, alter = (bytes) => bytes } = {},
+) {
   const broker = { seen: [], delivered: [], sessions: new Map(), on: {}, client: undefined };
   const answers = {
     connect({ clientId, isClean, isV5 }, client) {
@@ -73,7 +85,13 @@ export async function startBroker(device, { stated = [], at = "broker.test:1883"
       send: (...parts) => (stream.write(alter(packet(...parts))).catch(() => {}), true),
       write: (bytes) => stream.write(bytes),
       publish: (topic, payload, qos = 0, id = 1, properties = []) =>
-        client.send(0x30 | (qos << 1), text(topic), qos ? short(id) : [], client.isV5 ? [...lengthOf(properties.length), ...properties] : [], payload),
+        client.send(
+          0x30 | (qos << 1),
+          text(topic),
+          qos ? short(id) : [],
+          client.isV5 ? [...lengthOf(properties.length), ...properties] : [],
+          payload,
+        ),
       cut: () => (void stream.close(), (client.isCut = true)),
     });
     while (!client.isCut) {
@@ -83,5 +101,8 @@ export async function startBroker(device, { stated = [], at = "broker.test:1883"
       if (broker.on[received.name]?.(received, client) !== true) answers[received.name]?.(received, client);
     }
   });
-  return Object.assign(broker, { close: server.close, all: (name) => broker.seen.filter((seen) => seen.name === name) });
+  return Object.assign(broker, {
+    close: server.close,
+    all: (name) => broker.seen.filter((seen) => seen.name === name),
+  });
 }

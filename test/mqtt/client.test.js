@@ -1,3 +1,4 @@
+import { joinBytes } from "../../src/base/bytes.ts";
 import { createCanceller } from "../../src/base/cancel.ts";
 import { decodeLatin1 } from "../../src/base/text.ts";
 import { defer } from "../../src/base/wait.ts";
@@ -14,7 +15,10 @@ describe("the MQTT client", () => {
   const simulation = useSimulation();
   let broker, errors, payloads, clients;
   const pause = (ms = 1) => sleep(simulation.device.clock, ms);
-  const listeners = () => ({ onError: (error) => errors.push(error), onMessage: ({ payload }) => payloads.push(decodeLatin1(payload)) });
+  const listeners = () => ({
+    onError: (error) => errors.push(error),
+    onMessage: ({ payload }) => payloads.push(decodeLatin1(payload)),
+  });
   async function connect(options, device = simulation.device) {
     clients.push(await connectMqtt(device, URL, { ...listeners(), ...options }));
     return clients[clients.length - 1];
@@ -65,7 +69,10 @@ describe("the MQTT client", () => {
     broker.on.publish = (_, link) => (delete broker.on.publish, link.cut());
     broker.on.pubrel = (_, link) => (delete broker.on.pubrel, broker.sessions.clear(), link.cut());
     await client.publish("a", "0", { qos: 2 });
-    assert.deepEqual([broker.delivered, broker.all("publish").map(({ isRepeat }) => isRepeat)], [["0"], [false, true, false]]);
+    assert.deepEqual(
+      [broker.delivered, broker.all("publish").map(({ isRepeat }) => isRepeat)],
+      [["0"], [false, true, false]],
+    );
   });
 
   it("handles a message of QoS 2 once, until its PUBREL", async () => {
@@ -92,9 +99,20 @@ describe("the MQTT client", () => {
     assert.deepEqual(broker.all("puback"), []);
   });
 
+  it("has handled what came before an answer, once that is seen", async () => {
+    const client = await connect();
+    const messages = upTo(200).map((n) => packet(0x30, text("a"), [0], n));
+    broker.on.unsubscribe = ({ id }, link) => !!link.write(joinBytes([...messages, packet(0xb0, short(id), [0, 0])]));
+    await client.unsubscribe("a");
+    assert.deepEqual(payloads, upTo(200));
+  });
+
   it("lets a handler wait for the broker behind a flood, in bounded memory", async () => {
     const client = await connect(
-      { onMessage: ({ topic }) => (topic === "first" ? client.publish("a", "reply", { qos: 1 }).then(() => payloads.push("done")) : undefined) },
+      {
+        onMessage: ({ topic }) =>
+          topic === "first" ? client.publish("a", "reply", { qos: 1 }).then(() => payloads.push("done")) : undefined,
+      },
       { ...simulation.device, memoryBytes: 1 },
     );
     const flood = packet(0x30, text("a"), [0], "x".repeat(10_000));
@@ -121,9 +139,18 @@ describe("the MQTT client", () => {
 
   it("skips a message that is too large, and ignores user properties past 256", async () => {
     const counts = [];
-    await connect({ maxPacketBytes: 2000, onMessage: ({ properties }) => counts.push(properties.userProperties.length) });
+    await connect({
+      maxPacketBytes: 2000,
+      onMessage: ({ properties }) => counts.push(properties.userProperties.length),
+    });
     broker.client.publish("big", "x".repeat(70_000), 1, 5);
-    broker.client.publish("a", "", 0, 0, upTo(300).flatMap(() => [38, 0, 0, 0, 0]));
+    broker.client.publish(
+      "a",
+      "",
+      0,
+      0,
+      upTo(300).flatMap(() => [38, 0, 0, 0, 0]),
+    );
     await pause();
     assert.deepEqual([counts, broker.all("puback")[0].id, errors.length], [[256], 5, 1]);
     assert.match(errors[0].message, /"big" was skipped/);
@@ -145,7 +172,10 @@ describe("the MQTT client", () => {
   it("tells why a message or a filter was refused, and tries again after a quota", async () => {
     const client = await connect(KEPT);
     broker.on.publish = ({ id }, link) => link.send(0x40, short(id), [0x87, 6, 31], text("no\n"));
-    await assert.rejects(client.publish("a", "", { qos: 1 }), { code: "refused-by-peer", message: /not authorized, "no[^\n]+"/ });
+    await assert.rejects(client.publish("a", "", { qos: 1 }), {
+      code: "refused-by-peer",
+      message: /not authorized, "no[^\n]+"/,
+    });
     broker.on.subscribe = ({ id }, link) => link.send(0x90, short(id), [0, 0, 0x87]);
     await assert.rejects(client.subscribe(["a", "b"]), { message: /filter "b": not authorized/ });
     broker.on.publish = ({ id }, link) => (delete broker.on.publish, link.send(0x50, short(id), [0x97]));
@@ -171,7 +201,10 @@ describe("the MQTT client", () => {
     broker.on.subscribe = (_, link) => (delete broker.on.subscribe, link.cut());
     broker.client.cut();
     await pause(20_000);
-    assert.deepEqual(broker.all("subscribe").map(({ body }) => [...body.subarray(3)]), Array(3).fill([0, 1, 97, 1]));
+    assert.deepEqual(
+      broker.all("subscribe").map(({ body }) => [...body.subarray(3)]),
+      Array(3).fill([0, 1, 97, 1]),
+    );
   });
 
   it("comes back after pauses that double, up to a limit, and vary", async () => {
@@ -183,7 +216,10 @@ describe("the MQTT client", () => {
     await assert.rejects(clients[0].publish("a", ""), { code: "connection-lost" });
     await pause(150_000);
     const shares = times.slice(1).map((time, index) => (time - times[index]) / Math.min(1000 * 2 ** index, 16_000));
-    assert.ok(shares.length > 10 && shares.every((share) => share >= 0.5 && share <= 1) && new Set(shares).size > 5, `${shares}`);
+    assert.ok(
+      shares.length > 10 && shares.every((share) => share >= 0.5 && share <= 1) && new Set(shares).size > 5,
+      `${shares}`,
+    );
     await restart();
     await publishing;
   });
@@ -197,7 +233,10 @@ describe("the MQTT client", () => {
   });
 
   it("gives up a broker that does not answer, but not a slow line", async () => {
-    const client = await connect({ reconnect: false, timeoutMs: 10_000, keepAliveSeconds: 0 }, behindSlowLine(simulation.device));
+    const client = await connect(
+      { reconnect: false, timeoutMs: 10_000, keepAliveSeconds: 0 },
+      behindSlowLine(simulation.device),
+    );
     await client.publish("a", new Uint8Array(40_000), { qos: 1 });
     broker.on.publish = broker.on.connect = () => true;
     await assert.rejects(client.publish("a", "", { qos: 1 }), { code: "timeout" });
@@ -205,7 +244,15 @@ describe("the MQTT client", () => {
   });
 
   it("ends the connection of a broker that breaks the protocol", async () => {
-    const faults = [[0x36, text("a"), short(1), [0]], [0x32, text("a"), short(0), [0]], [0x30, text("#"), [0]], [0x41, short(1)], [0x20, [0, 0, 0]], [0x90, short(9), [0, 0]], [0xf0]];
+    const faults = [
+      [0x36, text("a"), short(1), [0]],
+      [0x32, text("a"), short(0), [0]],
+      [0x30, text("#"), [0]],
+      [0x41, short(1)],
+      [0x20, [0, 0, 0]],
+      [0x90, short(9), [0, 0]],
+      [0xf0],
+    ];
     for (const fault of faults) {
       const client = await connect({ reconnect: false });
       broker.client.send(...fault);
@@ -223,13 +270,27 @@ describe("the MQTT client", () => {
     const waiting = assert.rejects(closed.publish("a", "", { qos: 1 }), { code: "closed" });
     await assert.rejects(cancelled.publish("a", "", { qos: 1, timeoutMs: 5 }), { code: "timeout" });
     abort();
-    await Promise.all([closed.close(), waiting, closed.finished, assert.rejects(cancelled.finished, { code: "cancelled" })]);
+    await Promise.all([
+      closed.close(),
+      waiting,
+      closed.finished,
+      assert.rejects(cancelled.finished, { code: "cancelled" }),
+    ]);
     assert.equal(broker.all("disconnect").length, 1);
   });
 
   it("refuses options that would not do what they say", () => {
-    const wrong = [{ roots: [] }, { tls: { ca: [] } }, { username: "a" }, { persistent: true }, { version: 4 }, { keepAliveSeconds: 70_000 }, { will: { topic: "#", payload: "" } }];
-    for (const options of wrong) assert.throws(() => createMqttClient(simulation.device, URL, options), { code: "invalid-argument" });
+    const wrong = [
+      { roots: [] },
+      { tls: { ca: [] } },
+      { username: "a" },
+      { persistent: true },
+      { version: 4 },
+      { keepAliveSeconds: 70_000 },
+      { will: { topic: "#", payload: "" } },
+    ];
+    for (const options of wrong)
+      assert.throws(() => createMqttClient(simulation.device, URL, options), { code: "invalid-argument" });
     assert.throws(() => createMqttClient(simulation.device, "ws://broker.test"), { message: /overWebSocket/ });
     assert.deepEqual(simulation.device.network.connections, []);
   });

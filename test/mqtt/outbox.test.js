@@ -26,7 +26,12 @@ function failing(files, cutAt, isTorn, onCut) {
     if (!path.endsWith(".log") || mode === "read") return files.open(path, mode, options);
     if (mode === "create") (step(), unnamed.add(path));
     const file = await files.open(path, mode, options);
-    const write = async (at, bytes) => (step(), (disk.written += bytes.length), unsynced.set(path, [at, bytes.length]), file.write(at, bytes));
+    const write = async (at, bytes) => (
+      step(),
+      (disk.written += bytes.length),
+      unsynced.set(path, [at, bytes.length]),
+      file.write(at, bytes)
+    );
     return { ...file, write, sync: async () => (step(), void unsynced.delete(path)) };
   }
   const remove = async (path) => (path.endsWith(".log") && step(), files.remove(path));
@@ -53,7 +58,10 @@ describe("the outbox", function () {
   afterEach(() => broker.close());
 
   async function queue(payloads, options, folder = "/box") {
-    const client = createMqttClient(device, "mqtt://away.test", { outbox: await openOutbox(device, folder, options), reconnect: false });
+    const client = createMqttClient(device, "mqtt://away.test", {
+      outbox: await openOutbox(device, folder, options),
+      reconnect: false,
+    });
     try {
       for (const payload of payloads) await client.publish("a", payload, options);
     } finally {
@@ -74,15 +82,23 @@ describe("the outbox", function () {
     await broker.close();
     const outbox = await openOutbox(device, "/state/deep/box");
     const client = createMqttClient(device, URL, { outbox, reconnect: { maxDelayMs: 40e6, minDelayMs: 10e6 } });
-    for (const n of upTo(6)) await client.publish("a", n, { properties: { contentType: "t" } }).then(() => sleep(device.clock, 43_200_000));
+    for (const n of upTo(6))
+      await client.publish("a", n, { properties: { contentType: "t" } }).then(() => sleep(device.clock, 43_200_000));
     assert.equal(outbox.length, 6);
     broker = await startBroker(device);
     await client.flush().finally(client.close);
-    assert.deepEqual([broker.delivered, outbox.length, broker.all("publish")[0].properties], [upTo(6), 0, [3, 0, 1, 116]]);
+    assert.deepEqual(
+      [broker.delivered, outbox.length, broker.all("publish")[0].properties],
+      [upTo(6), 0, [3, 0, 1, 116]],
+    );
     assert.deepEqual([broker.seen[0].clientId, broker.seen[0].isClean], [outbox.clientId, false]);
   });
 
-  for (const [qos, isTorn] of [[2, true], [2, false], [1, true]]) {
+  for (const [qos, isTorn] of [
+    [2, true],
+    [2, false],
+    [1, true],
+  ]) {
     it(`survives a power cut at any write, at QoS ${qos}, with what is unsynced ${isTorn ? "torn" : "lost"}`, async () => {
       const stride = platform.name === "node" ? 1 : 9;
       for (let cutAt = 1, wasCut = true; wasCut; cutAt += stride) {
@@ -92,7 +108,10 @@ describe("the outbox", function () {
         const before = { ...device, files: disk.files };
         let client;
         try {
-          client = await connectMqtt(before, URL, { outbox: await openOutbox(before, "/box", { maxBytes: 1200 }), reconnect: false });
+          client = await connectMqtt(before, URL, {
+            outbox: await openOutbox(before, "/box", { maxBytes: 1200 }),
+            reconnect: false,
+          });
           for (const n of upTo(9)) await client.publish("a", n, { qos }).then(() => accepted.push(n));
           await client.flush();
         } catch (error) {
@@ -133,6 +152,16 @@ describe("the outbox", function () {
     assert.equal(broker.delivered.length, 61);
   });
 
+  it("goes on when storage is slower than reconnecting", async () => {
+    await queue(upTo(2), { qos: 2 });
+    const slowly = (file) => ({ ...file, sync: () => sleep(device.clock, 10_000) });
+    const files = { ...device.files, open: (...args) => device.files.open(...args).then(slowly) };
+    broker.on.pubrel = (_, link) => (delete broker.on.pubrel, broker.sessions.clear(), link.cut());
+    broker.on.connect = (_, link) => void (broker.all("connect").length === 2 && sleep(device.clock, 1).then(link.cut));
+    await send({}, { ...device, files });
+    assert.deepEqual([broker.delivered, broker.all("connect").length], [upTo(2), 3]);
+  });
+
   it("loses nothing to a full disk", async () => {
     device = { ...device, files: createMemoryFileSystem(device, { maxFileBytes: 350 }) };
     await assert.rejects(queue(upTo(4)), { code: "disk-full" });
@@ -146,7 +175,10 @@ describe("the outbox", function () {
     bytes[250] ^= 1;
     await writeFile(device.files, "/box/1.log", bytes);
     await assert.rejects(send(), { code: "integrity-failed", message: /lost 1 of/ });
-    assert.deepEqual(broker.delivered, upTo(5).filter((_, index) => index !== 2));
+    assert.deepEqual(
+      broker.delivered,
+      upTo(5).filter((_, index) => index !== 2),
+    );
   });
 
   it("does not take a payload in a torn write for a record", async () => {
@@ -172,14 +204,21 @@ describe("the outbox", function () {
 
   it("is open in one program at a time", async () => {
     const first = await openOutbox(device, "/box");
-    await assert.rejects(openOutbox({ ...device, clock: withInstantPauses(device.clock) }, "/box", { timeoutMs: 500 }), { code: "timeout" });
+    await assert.rejects(
+      openOutbox({ ...device, clock: withInstantPauses(device.clock) }, "/box", { timeoutMs: 500 }),
+      { code: "timeout" },
+    );
     await first.close();
     await (await openOutbox(device, "/box")).close();
   });
 
   it("is left alone if it is damaged or newer", async () => {
     await queue(["0"]);
-    for (const [line, code] of [["lichen-outbox 2 a", "unsupported"], ["lichen-outbox 1 a 1 2", "malformed"], ["", "malformed"]]) {
+    for (const [line, code] of [
+      ["lichen-outbox 2 a", "unsupported"],
+      ["lichen-outbox 1 a 1 2", "malformed"],
+      ["", "malformed"],
+    ]) {
       await writeFile(device.files, "/box/outbox", encodeLatin1(line));
       await assert.rejects(openOutbox(device, "/box"), { code });
     }

@@ -18,7 +18,11 @@ import { useSimulation } from "../support/simulation.js";
 
 const URL = "ws://shop.test/feed";
 const lines = (first, fields) =>
-  encodeLatin1(`${first}\r\n${Object.entries(fields).map(([name, value]) => (value ? `${name}: ${value}\r\n` : "")).join("")}\r\n`);
+  encodeLatin1(
+    `${first}\r\n${Object.entries(fields)
+      .map(([name, value]) => (value ? `${name}: ${value}\r\n` : ""))
+      .join("")}\r\n`,
+  );
 
 describe("WebSocket frames", () => {
   it("are those of RFC 6455 §5.7 and §1.3", () => {
@@ -30,10 +34,16 @@ describe("WebSocket frames", () => {
   });
 
   it("are unmasked alike however they are split", () => {
-    const [payloads, mask] = [fc.array(fc.uint8Array({ maxLength: 200, size: "max" }), { maxLength: 4 }), fc.uint8Array({ minLength: 4, maxLength: 4 })];
+    const [payloads, mask] = [
+      fc.array(fc.uint8Array({ maxLength: 200, size: "max" }), { maxLength: 4 }),
+      fc.uint8Array({ minLength: 4, maxLength: 4 }),
+    ];
     return holds(
       fc.asyncProperty(payloads, mask, fc.integer({ min: 1, max: 40 }), async (all, key, size) => {
-        const bytes = joinBytes([...all.map((payload) => encodeFrame(2, payload, key)), encodeFrame(8, new Uint8Array(0), key)]);
+        const bytes = joinBytes([
+          ...all.map((payload) => encodeFrame(2, payload, key)),
+          encodeFrame(8, new Uint8Array(0), key),
+        ]);
         const channel = new Channel({ ...sourceOf(inPieces(bytes, size)), write: async () => {} });
         assert.deepEqual(await collect(readAll(streamOf(channel)), 1000), joinBytes(all));
       }),
@@ -64,7 +74,12 @@ describe("a WebSocket", () => {
       visit.admit();
       const input = new StreamReader(connection, "It");
       const key = mapOf((await readRequestHead(input)).fields).get("sec-websocket-key");
-      const answer = { Upgrade: "WebSocket", Connection: "upgrade", "Sec-WebSocket-Accept": answerTo({}, key), ...fields };
+      const answer = {
+        Upgrade: "WebSocket",
+        Connection: "upgrade",
+        "Sec-WebSocket-Accept": answerTo({}, key),
+        ...fields,
+      };
       await connection.write(joinBytes([lines(`HTTP/1.1 ${status}`, answer), fromHex(hex.replace(/ /g, ""))]));
       if (hangsUp) return;
       const frames = [];
@@ -84,7 +99,10 @@ describe("a WebSocket", () => {
       assert.deepEqual(await socket.receive(), message);
     }
     await socket.close(4000, "done");
-    assert.deepEqual([socket.protocol, await closure.promise, socket.closure.code], ["v2", { code: 4000, reason: "done" }, 4000]);
+    assert.deepEqual(
+      [socket.protocol, await closure.promise, socket.closure.code],
+      ["v2", { code: 4000, reason: "done" }, 4000],
+    );
     assert.equal(await socket.receive(), null);
     await assert.rejects(socket.send("late"), { code: "closed" });
   });
@@ -94,7 +112,9 @@ describe("a WebSocket", () => {
     const { stream } = await connectWebSocket(simulation.device, URL, { maxMessageBytes: 10 });
     assert.equal((await collect(readAll(stream), 1e4)).length, 5000);
     await listen(() => Promise.reject(new Error("A fault.")));
-    await assert.rejects((await connectWebSocket(simulation.device, URL)).stream.read(), { message: /closed with 1011/ });
+    await assert.rejects((await connectWebSocket(simulation.device, URL)).stream.read(), {
+      message: /closed with 1011/,
+    });
   });
 
   it("joins fragments, even within a character, and answers a ping between them", async () => {
@@ -123,7 +143,9 @@ describe("a WebSocket", () => {
   for (const [name, [hex, code]] of Object.entries(FAULTS)) {
     it(`closes with ${code} on ${name}`, async () => {
       const { socket, heard } = await scripted(hex, { options: { maxMessageBytes: 4 } });
-      await assert.rejects(socket.receive(), { code: { 1002: "protocol-violation", 1007: "malformed", 1009: "limit-exceeded" }[code] });
+      await assert.rejects(socket.receive(), {
+        code: { 1002: "protocol-violation", 1007: "malformed", 1009: "limit-exceeded" }[code],
+      });
       assert.deepEqual(await heard, [`880${code.toString(16)}`]);
     });
   }
@@ -135,16 +157,31 @@ describe("a WebSocket", () => {
   });
 
   it("refuses an answer that is not to its handshake", async () => {
-    const wrong = [{ "Sec-WebSocket-Accept": "s3pPLMBiTxaQ9kYGzzhZRbK+xOo=" }, { Upgrade: "h2c" }, { Connection: "" }, { "Sec-WebSocket-Extensions": "x" }, { "Sec-WebSocket-Protocol": "v3" }];
-    for (const fields of wrong) await assert.rejects(scripted("", { fields, options: { protocols: ["v1"] } }), { code: "protocol-violation" });
+    const wrong = [
+      { "Sec-WebSocket-Accept": "s3pPLMBiTxaQ9kYGzzhZRbK+xOo=" },
+      { Upgrade: "h2c" },
+      { Connection: "" },
+      { "Sec-WebSocket-Extensions": "x" },
+      { "Sec-WebSocket-Protocol": "v3" },
+    ];
+    for (const fields of wrong)
+      await assert.rejects(scripted("", { fields, options: { protocols: ["v1"] } }), { code: "protocol-violation" });
     await assert.rejects(scripted("", { status: "401 Who" }), { code: "authentication-failed" });
     await assert.rejects(scripted("", { status: "302 There" }), { code: "refused-by-peer" });
   });
 
   it("refuses options that would not do what they say", async () => {
-    const wrong = [{ headers: { A: "b\r\nC: d" } }, { headers: { host: "a" } }, { protocols: ["a, b"] }, { protocols: ["a", "a"] }, { roots: [] }, { tls: { ca: [] } }];
+    const wrong = [
+      { headers: { A: "b\r\nC: d" } },
+      { headers: { host: "a" } },
+      { protocols: ["a, b"] },
+      { protocols: ["a", "a"] },
+      { roots: [] },
+      { tls: { ca: [] } },
+    ];
     await listen(echo);
-    for (const options of wrong) await assert.rejects(connectWebSocket(simulation.device, URL, options), { code: "invalid-argument" });
+    for (const options of wrong)
+      await assert.rejects(connectWebSocket(simulation.device, URL, options), { code: "invalid-argument" });
   });
 
   it("gives up a silent peer, and keeps one that answers pings", async () => {
@@ -171,24 +208,44 @@ describe("a WebSocket", () => {
     async function request(fields, method = "GET") {
       const connection = await dial(simulation.device, "shop.test:80");
       const key = { "Sec-WebSocket-Key": "dGhlIHNhbXBsZSBub25jZQ==", "Sec-WebSocket-Version": "13" };
-      await connection.write(lines(`${method} / HTTP/1.1`, { Host: "shop.test", Upgrade: "websocket", Connection: "keep-alive, Upgrade", ...key, ...fields }));
+      await connection.write(
+        lines(`${method} / HTTP/1.1`, {
+          Host: "shop.test",
+          Upgrade: "websocket",
+          Connection: "keep-alive, Upgrade",
+          ...key,
+          ...fields,
+        }),
+      );
       const input = new StreamReader(connection, "It");
       return { ...(await readResponseHead(input)), connection, input };
     }
     async function statusesOf(...requests) {
       const statuses = [];
-      for (const fields of requests) statuses.push(await request(fields).then(({ status, connection }) => connection.close().then(() => status)));
+      for (const fields of requests)
+        statuses.push(await request(fields).then(({ status, connection }) => connection.close().then(() => status)));
       return statuses;
     }
 
     it("is refused to a request that is not fit for one", async () => {
       await listen(echo);
-      assert.deepEqual(await statusesOf({}, { Upgrade: "" }, { Connection: "" }, { "Sec-WebSocket-Version": "8" }, { "Sec-WebSocket-Key": "YQ==" }), [101, 426, 426, 426, 400]);
+      assert.deepEqual(
+        await statusesOf(
+          {},
+          { Upgrade: "" },
+          { Connection: "" },
+          { "Sec-WebSocket-Version": "8" },
+          { "Sec-WebSocket-Key": "YQ==" },
+        ),
+        [101, 426, 426, 426, 400],
+      );
       assert.equal((await request({}, "DELETE")).status, 405);
     });
 
     it("is refused to another site's page, unless that is listed", async () => {
-      const origins = ["https://shop.test", "https://shop.test.other.test", "http://shop.test:81", "null"].map((Origin) => ({ Origin }));
+      const origins = ["https://shop.test", "https://shop.test.other.test", "http://shop.test:81", "null"].map(
+        (Origin) => ({ Origin }),
+      );
       await listen(echo);
       assert.deepEqual(await statusesOf(...origins), [101, 403, 403, 403]);
       await listen(echo, { origins: ["http://SHOP.test:81"] });

@@ -48,7 +48,7 @@ export async function readBrokerOptions(platform: Platform, url: string, flags: 
   const address = parseBrokerUrl(url);
   const [user, keyPasswordFile] = [flags.user ?? address.user, flags["cert-password-file"]];
   // Without a user the password is a key's, and the broker must not get it.
-  const password = user === undefined ? undefined : await givenPassword(platform, flags);
+  const password = user === undefined ? undefined : (address.password ?? (await givenPassword(platform, flags)));
   if (user === undefined && flags.cert === undefined && (flags.password ?? flags["password-file"]) !== undefined)
     throw usageError("Say who logs in: USER@HOST in the URL, or --user.");
   const keyFlags =

@@ -41,7 +41,10 @@ async function sendOutbox(platform: Platform, to: Broker, outbox: Outbox, messag
   let losses = 0;
   const onError = (error: unknown, refused?: MqttMessage): void => {
     losses++;
-    void printMessage(platform, (refused ? `A message to ${quote(refused.topic)} is dropped. ` : "") + messageOf(error));
+    void printMessage(
+      platform,
+      (refused ? `A message to ${quote(refused.topic)} is dropped. ` : "") + messageOf(error),
+    );
   };
   const client = createMqttClient(platform, to.url, { ...to.options, outbox, onError });
   const add = async (): Promise<void> => message && client.publish(message.topic, message.payload, message);
@@ -95,7 +98,8 @@ export const pub = defineCommand({
     const to: Broker = { url, options: { ...(await readBrokerOptions(platform, url, flags)), reconnect: false } };
     const [folder, maxBytes] = [outboxFolderOf(platform, to), parseInteger("max-queue", flags["max-queue"], 1024)];
 
-    const outbox = queue || (await platform.files.stat(folder)) ? await openOutbox(platform, folder, { maxBytes }) : undefined;
+    const outbox =
+      queue || (await platform.files.stat(folder)) ? await openOutbox(platform, folder, { maxBytes }) : undefined;
     try {
       const needsSending = outbox && (queue || outbox.length > 0);
       const sending = needsSending ? await sendOutbox(platform, to, outbox, queue ? message : undefined) : undefined;

@@ -14,7 +14,9 @@ async function talking(device, alter) {
   async function serve() {
     let failure;
     const handle = (request) => acceptWebSocket(device, request, echo, { protocols: ["a"] });
-    await (await serveHttp(device, far, handle, { onError: (error) => (failure = error) })).finished;
+    await (
+      await serveHttp(device, far, handle, { onError: (error) => (failure = error) })
+    ).finished;
     if (failure) throw failure;
   }
   async function use() {

@@ -12,8 +12,10 @@ import { platform } from "../../support/platform.js";
 import { needsPrograms, runOk, start, useFolder } from "../../support/workstation.js";
 import { startMosquitto } from "./mosquitto.js";
 
-const listening = (server) => new Promise((resolve) => server.listen(0, "127.0.0.1", () => resolve(server.address().port)));
-const join = (a, b) => [a, b].forEach((one, index, both) => one.on("error", () => both[1 - index].destroy()).pipe(both[1 - index]));
+const listening = (server) =>
+  new Promise((resolve) => server.listen(0, "127.0.0.1", () => resolve(server.address().port)));
+const join = (a, b) =>
+  [a, b].forEach((one, index, both) => one.on("error", () => both[1 - index].destroy()).pipe(both[1 - index]));
 
 describe("MQTT with mosquitto", function () {
   this.timeout(120_000);
@@ -35,10 +37,21 @@ describe("MQTT with mosquitto", function () {
     writeFileSync(folder.file("acl"), "topic readwrite #\ntopic deny closed/#\npattern readwrite #\n");
     const tls = `cafile ${folder.file("ca.pem")}\ncertfile ${folder.file("server.pem")}\nkeyfile ${folder.file("server.key")}`;
     broker = await startMosquitto(folder.path, {
-      settings: `password_file ${folder.file("passwords")}\nacl_file ${folder.file("acl")}\nmax_packet_size 200000\nmax_queued_messages 0`,
-      listeners: { plain: "", mqtts: `${tls}\nrequire_certificate true`, ws: "protocol websockets", wss: `protocol websockets\n${tls}`, low: "max_qos 1" },
+      settings: `log_type all\npassword_file ${folder.file("passwords")}\nacl_file ${folder.file("acl")}\nmax_packet_size 200000\nmax_queued_messages 0`,
+      listeners: {
+        plain: "",
+        mqtts: `${tls}\nrequire_certificate true`,
+        ws: "protocol websockets",
+        wss: `protocol websockets\n${tls}`,
+        low: "max_qos 1",
+      },
     });
-    urls = Object.fromEntries(Object.entries(broker.ports).map(([name, port]) => [name, `${/s/.test(name) ? name : "mqtt"}://127.0.0.1:${port}`]));
+    urls = Object.fromEntries(
+      Object.entries(broker.ports).map(([name, port]) => [
+        name,
+        `${/s/.test(name) ? name : "mqtt"}://127.0.0.1:${port}`,
+      ]),
+    );
   });
   after(() => broker?.stop());
 
@@ -56,15 +69,25 @@ describe("MQTT with mosquitto", function () {
     await Promise.race([broker.waitFor(new RegExp(`SUBACK to ${id}`)), running.waitFor(/$never/)]);
     return running;
   }
-  const theirs = (topic, count, ...more) => subscriber("mosquitto_sub", [...broker.words, "-t", topic, "-q", "2", "-C", `${count}`, ...more]);
-  const ours = (engine, ...args) => subscriber(...lichenCommandOn(engine, ["--state", folder.file(`sub-${engine}`), "mqtt", "sub", ...args.flat()]));
+  const theirs = (topic, count, ...more) =>
+    subscriber("mosquitto_sub", [...broker.words, "-t", topic, "-q", "2", "-C", `${count}`, ...more]);
+  const ours = (engine, ...args) =>
+    subscriber(...lichenCommandOn(engine, ["--state", folder.file(`sub-${engine}`), "mqtt", "sub", ...args.flat()]));
   const publish = (...args) => runOk("mosquitto_pub", [...broker.words, ...args]);
 
   for (const engine of ["node", "qjs-x64", "ce"]) {
     describe(`on ${engine}`, () => {
-      for (const [way, version, qos] of [["plain", "3.1.1", 0], ["mqtts", "5", 2], ["ws", "5", 1], ["wss", "3.1.1", 2]]) {
+      for (const [way, version, qos] of [
+        ["plain", "3.1.1", 0],
+        ["mqtts", "5", 2],
+        ["ws", "5", 1],
+        ["wss", "3.1.1", 2],
+      ]) {
         it(`publishes and subscribes over ${way}, in ${version} at QoS ${qos}`, async () => {
-          const [topic, flags] = [`${engine}/${way}/ü`, ["--mqtt-version", version, "--qos", `${qos}`, ...(way.endsWith("ws") ? [] : CERTIFICATES)]];
+          const [topic, flags] = [
+            `${engine}/${way}/ü`,
+            ["--mqtt-version", version, "--qos", `${qos}`, ...(way.endsWith("ws") ? [] : CERTIFICATES)],
+          ];
           const payload = Buffer.from(Array.from({ length: 70_000 }, (_, index) => index % 251));
           writeFileSync(folder.file("payload.bin"), payload);
           const waiting = await theirs(topic, 1, "-N");
@@ -72,9 +95,23 @@ describe("MQTT with mosquitto", function () {
           assert.ok((await waiting.exited).bytes.equals(payload));
 
           await publish("-t", `${topic}/kept`, "-m", "Grüße", "-r", "-q", "1");
-          const listener = await ours(engine, urls[way], "--topic", "none", "--topic", `${topic}/+`, "--count", "2", flags);
+          const listener = await ours(
+            engine,
+            urls[way],
+            "--topic",
+            "none",
+            "--topic",
+            `${topic}/+`,
+            "--count",
+            "2",
+            flags,
+          );
           await publish("-t", `${topic}/new`, "-f", folder.file("payload.bin"), "-q", "2");
-          assert.ok((await succeeds(listener.exited)).bytes.equals(Buffer.concat([Buffer.from("Grüße\n"), payload, Buffer.from("\n")])));
+          assert.ok(
+            (await succeeds(listener.exited)).bytes.equals(
+              Buffer.concat([Buffer.from("Grüße\n"), payload, Buffer.from("\n")]),
+            ),
+          );
         });
       }
 
@@ -110,7 +147,11 @@ describe("MQTT with mosquitto", function () {
   });
 
   it("refuses a broker that it does not trust, or that has another name", async () => {
-    for (const [url, flags, reason] of [[urls.mqtts, [], /trust/], [urls.wss, [], /trust/], [urls.mqtts.replace("127.0.0.1", "localhost"), CERTIFICATES, /localhost/]]) {
+    for (const [url, flags, reason] of [
+      [urls.mqtts, [], /trust/],
+      [urls.wss, [], /trust/],
+      [urls.mqtts.replace("127.0.0.1", "localhost"), CERTIFICATES, /localhost/],
+    ]) {
       const { status, stderr } = await mqtt("node", "pub", url, "-t", "a", "-m", "b", flags);
       assert.deepEqual([status, reason.test(stderr)], [1, true], stderr);
     }
@@ -144,22 +185,58 @@ describe("MQTT with mosquitto", function () {
   });
 
   it("gets each message of a persistent session once, over several runs", async () => {
-    const sub = async (count) => (await succeeds(mqtt("node", "sub", urls.plain, "-t", "kept", "-q", "2", "--persistent", "-i", "keeper", "-C", count, "--json"))).stdout;
+    const sub = async (count) =>
+      (
+        await succeeds(
+          mqtt(
+            "node",
+            "sub",
+            urls.plain,
+            "-t",
+            "kept",
+            "-q",
+            "2",
+            "--persistent",
+            "-i",
+            "keeper",
+            "-C",
+            count,
+            "--json",
+          ),
+        )
+      ).stdout;
     await runOk("mosquitto_sub", [...broker.words, "-t", "kept", "-q", "2", "-c", "-i", "keeper", "-E"]);
     for (const message of ["1", "2", "3"]) await publish("-t", "kept", "-m", message, "-q", "2");
     const lines = `${await sub("1")}${await sub("2")}`.trim().split("\n");
-    assert.deepEqual(lines.map(JSON.parse), ["1", "2", "3"].map((payload) => ({ topic: "kept", payload, qos: 2, retain: false })));
+    assert.deepEqual(
+      lines.map(JSON.parse),
+      ["1", "2", "3"].map((payload) => ({ topic: "kept", payload, qos: 2, retain: false })),
+    );
   });
 
   it("carries the properties of version 5 both ways", async () => {
     const waiting = await theirs("to", 1, "-V", "5", "-F", "%C %R %D %P %E");
     const { promise, resolve } = defer();
     const client = await connectMqtt(platform, urls.plain, { onMessage: resolve });
-    const properties = { contentType: "text/csv", responseTopic: "back", correlationData: Uint8Array.of(55), userProperties: [["a", "b"], ["a", "c"]] };
+    const properties = {
+      contentType: "text/csv",
+      responseTopic: "back",
+      correlationData: Uint8Array.of(55),
+      userProperties: [
+        ["a", "b"],
+        ["a", "c"],
+      ],
+    };
     await client.publish("to", "", { properties: { ...properties, expirySeconds: 600 } });
     assert.match((await waiting.exited).stdout, /^text\/csv back 7 a:b a:c (600|59\d)\n$/);
     await client.subscribe("from");
-    const flags = ["content-type text/csv", "response-topic back", "correlation-data 7", "user-property a b", "user-property a c"];
+    const flags = [
+      "content-type text/csv",
+      "response-topic back",
+      "correlation-data 7",
+      "user-property a b",
+      "user-property a c",
+    ];
     await publish("-t", "from", "-n", "-V", "5", ...flags.flatMap((flag) => `-D publish ${flag}`.split(" ")));
     assert.deepEqual((await promise).properties, properties);
     await client.close();
@@ -177,7 +254,21 @@ describe("MQTT with mosquitto", function () {
       const network = { connect: (_, wait) => platform.network.connect({ host: "127.0.0.1", port }, wait) };
       for (const url of ["mqtts://127.0.0.1:443", "mqtts://127.0.0.1"])
         await (await connectMqtt({ ...platform, network }, url, { tls: { trust: { roots: ca.chain } } })).close();
-      await succeeds(mqtt("node", "pub", `mqtts://127.0.0.1:${port}`, "-t", "a", "-m", "b", "--roots", "ca.pem", "--alpn", "x-amzn-mqtt-ca"));
+      await succeeds(
+        mqtt(
+          "node",
+          "pub",
+          `mqtts://127.0.0.1:${port}`,
+          "-t",
+          "a",
+          "-m",
+          "b",
+          "--roots",
+          "ca.pem",
+          "--alpn",
+          "x-amzn-mqtt-ca",
+        ),
+      );
       assert.deepEqual(offers, ["mqtt", false, "x-amzn-mqtt-ca"]);
     } finally {
       front.close();
@@ -191,10 +282,23 @@ describe("MQTT with mosquitto", function () {
       near.write("HTTP/1.1 200 OK\r\n\r\n");
       join(near, connect(Number(url.split(":")[1]), "127.0.0.1"));
     });
-    const flags = ["-t", "a", "-m", "b", "-q", "1", "--proxy", `http://127.0.0.1:${await listening(proxy)}`, ...CERTIFICATES];
+    const flags = [
+      "-t",
+      "a",
+      "-m",
+      "b",
+      "-q",
+      "1",
+      "--proxy",
+      `http://127.0.0.1:${await listening(proxy)}`,
+      ...CERTIFICATES,
+    ];
     try {
       for (const way of ["mqtts", "ws"]) await succeeds(mqtt("node", "pub", urls[way], flags));
-      assert.deepEqual(tunnels, [broker.ports.mqtts, broker.ports.ws].map((port) => `127.0.0.1:${port}`));
+      assert.deepEqual(
+        tunnels,
+        [broker.ports.mqtts, broker.ports.ws].map((port) => `127.0.0.1:${port}`),
+      );
     } finally {
       proxy.close();
     }

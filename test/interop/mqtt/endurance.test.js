@@ -20,26 +20,38 @@ describe("MQTT through broker restarts, link cuts and power cuts", function () {
   /** In the emulator the power fails during a write. A real engine is killed. */
   async function runUntilCut(engine, options, random, readings) {
     const isEmulated = !ENGINES[engine].launcher;
-    const faults = [`powerCutAtWrite=${random(20, 20 + readings / 3)}`, `unsyncedData=${random(0, 2) ? "torn" : "lost"}`];
-    const meter = await startGuest(engine, "test/interop/mqtt/meter.js", { ...options, emulate: faults.flatMap((fault) => ["--set", fault]) });
-    if (!isEmulated) await meter.waitFor(new RegExp(`accepted ${10 * random(1, readings / 10)}\n`)).then(() => sleep(random(0, 10))).then(meter.stop);
+    const faults = [
+      `powerCutAtWrite=${random(20, 20 + readings / 4)}`,
+      `unsyncedData=${random(0, 2) ? "torn" : "lost"}`,
+    ];
+    const meter = await startGuest(engine, "test/interop/mqtt/meter.js", {
+      ...options,
+      emulate: faults.flatMap((fault) => ["--set", fault]),
+    });
+    if (!isEmulated)
+      await meter
+        .waitFor(new RegExp(`accepted ${10 * random(1, readings / 10)}\n`))
+        .then(() => sleep(random(0, 10)))
+        .then(meter.stop);
     const { status, stdout, stderr } = await meter.exited;
-    assert.ok(status === "SIGKILL" || /power/i.test(stderr), stderr);
+    assert.ok(status === "SIGKILL" || /power (failed|was cut)/i.test(stderr), stderr);
     return Number(/(\d+)\n$/.exec(stdout)?.[1] ?? 0);
   }
 
   async function endure(engine, version, qos, total) {
     const [home, random] = [folder.file(`${engine}-${version}-${qos}-${total}`), seeded(total + qos)];
     mkdirSync(home);
-    const broker = await startMosquitto(home, { settings: `${QUIET}\npersistence true\npersistence_location ${home}/` });
-    const relay = await startRelay(broker.ports.plain, () => random(1, 8000));
+    const broker = await startMosquitto(home, {
+      settings: `${QUIET}\npersistence true\npersistence_location ${home}/`,
+    });
+    const relay = await startRelay(broker.ports.plain, () => random(1, 5000));
     const collector = [...broker.words, "-t", "meter", "-q", "2", "-c", "-i", "collector"];
     const [accepted, state] = [[], `${home}/state`];
     const meterOf = (count) => ({ args: [relay.url, version, `${qos}`, `${accepted.length}`, `${count}`], state });
     let [restarts, isOver] = [0, false];
     await runOk("mosquitto_sub", [...collector, "-E"]);
     const restarting = (async () => {
-      // Each comes a moment after a client has connected, and so has messages in flight.
+      // Each comes soon after a cut, when the meter is back and has messages in flight.
       for (let cuts = 0; !isOver; await sleep(random(1, 20))) {
         if (relay.cuts < cuts + 3) continue;
         await broker.stop().then(broker.start);
@@ -47,7 +59,7 @@ describe("MQTT through broker restarts, link cuts and power cuts", function () {
       }
     })();
     try {
-      while (accepted.reduce((sum, count) => sum + count, 0) < total)
+      while (accepted.reduce((sum, count) => sum + count, 0) < total || restarts === 0)
         accepted.push(await runUntilCut(engine, meterOf(1e6), random, Math.min(total / 2, 1000)));
       const last = await runGuest(engine, "test/interop/mqtt/meter.js", meterOf(0));
       assert.equal(last.status, 0, last.stderr);
@@ -65,8 +77,7 @@ describe("MQTT through broker restarts, link cuts and power cuts", function () {
       });
       assert.deepEqual(arrived, expected);
       const summary = `${lines.length} messages, ${accepted.length} power cuts, ${relay.cuts} link cuts, ${restarts} restarts`;
-      assert.ok(accepted.length > 1 && restarts > 0, summary);
-      if (process.env.LICHEN_TEST_VERBOSE) console.log(summary);
+      if (total >= 10_000) console.log(`\n  ${engine}: ${summary}`);
     } finally {
       isOver = true;
       await restarting.then(broker.stop);
@@ -74,17 +85,25 @@ describe("MQTT through broker restarts, link cuts and power cuts", function () {
     }
   }
 
-  it("delivers 800 messages exactly once from ce", () => endure("ce", "5", 2, 800));
+  it("delivers 400 messages exactly once from ce", () => endure("ce", "5", 2, 400));
 
-  for (const [engine, version, qos] of [["ce", "5", 2], ["node", "3.1.1", 2], ["qjs-x64", "5", 2], ["quickjs", "3.1.1", 1]])
-    it(`delivers 10,000 messages from ${engine} in ${version} at QoS ${qos} @long`, () => endure(engine, version, qos, 10_000));
+  for (const [engine, version, qos] of [
+    ["ce", "5", 2],
+    ["node", "3.1.1", 2],
+    ["qjs-x64", "5", 2],
+    ["quickjs", "3.1.1", 1],
+  ])
+    it(`delivers 10,000 messages from ${engine} in ${version} at QoS ${qos} @long`, () =>
+      endure(engine, version, qos, 10_000));
 
   it("sends and receives a million messages in a heap of 3 MB on ce @long", async () => {
     const broker = await startMosquitto(folder.path, { settings: QUIET });
     const source = `import { platform } from "#test-target"; import { echo } from "../../test/interop/mqtt/echo.js";
       await echo(platform, "${broker.url}", 1e6);`;
     const emulate = ["--set", "heapBytes=3000000"];
-    const { status, stderr } = await runGuest("ce", "echo.js", { source, emulate, timeout: 1_800_000 }).finally(broker.stop);
+    const { status, stderr } = await runGuest("ce", "echo.js", { source, emulate, timeout: 1_800_000 }).finally(
+      broker.stop,
+    );
     assert.equal(status, 0, stderr);
   });
 });

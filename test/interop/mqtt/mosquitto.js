@@ -5,13 +5,13 @@ import { join } from "node:path";
 import { freePort, start } from "../../support/workstation.js";
 
 /** `listeners` gives each one's own lines by a name, under which `ports` has its port. `stop` lets it save its sessions. */
-export async function startMosquitto(folder, { listeners = { plain: "" }, settings = "" } = {}) {
+export async function startMosquitto(folder, { listeners = { plain: "" }, settings = "log_type all" } = {}) {
   const ports = {};
-  const lines = [`user ${userInfo().username}`, "per_listener_settings false", "allow_anonymous true", "log_type all", settings];
+  const lines = [`user ${userInfo().username}`, "allow_anonymous true", settings];
   for (const [name, own] of Object.entries(listeners))
     lines.push(`listener ${(ports[name] = await freePort())} 127.0.0.1`, "socket_domain ipv4", own);
   const path = join(folder, `mosquitto-${Object.values(ports)[0]}.conf`);
-  writeFileSync(path, `${lines.join("\n").replace(settings.includes("log_type") ? "log_type all\n" : "", "")}\n`);
+  writeFileSync(path, `${lines.join("\n")}\n`);
   let running;
   const broker = {
     ports,
@@ -23,7 +23,11 @@ export async function startMosquitto(folder, { listeners = { plain: "" }, settin
       running = start("mosquitto", ["-c", path]);
       await running.waitFor(/mosquitto version \S+ running/);
     },
-    stop: () => (running.child.kill("SIGTERM"), running.exited),
+    stop() {
+      // It overlooks a signal that comes just as it has started.
+      const asking = setInterval(() => running.child.kill("SIGTERM"), 10);
+      return running.exited.finally(() => clearInterval(asking));
+    },
   };
   await broker.start();
   return broker;
@@ -35,7 +39,10 @@ export async function startRelay(port, budget) {
   const server = createServer({ noDelay: true }, (near) => {
     const far = connect({ port, host: "127.0.0.1", noDelay: true });
     let left = budget();
-    for (const [from, to] of [[near, far], [far, near]]) {
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
       from.on("error", () => {}).on("close", () => to.destroy());
       from.on("data", (chunk) => {
         if (left > 0) to.write(chunk.subarray(0, left));
