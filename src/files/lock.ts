@@ -5,10 +5,9 @@
 // at least one sees the other. A dead program's claim is removed by its name, which can never hit a living one's.
 import { type CancelSignal, createCanceller } from "../base/cancel.ts";
 import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
-import { closingOnFailure } from "../base/streams.ts";
 import { quote, shortDigest } from "../base/text.ts";
 import { MINUTE, SECOND } from "../base/time.ts";
-import type { WaitOptions } from "../base/wait.ts";
+import { defer, type WaitOptions } from "../base/wait.ts";
 import type { Clock } from "../hal/clock.ts";
 import type { FileSystem, FolderEntry } from "../hal/file-system.ts";
 import type { Platform } from "../hal/platform.ts";
@@ -47,12 +46,13 @@ function lockFolderOf(files: FileSystem, path: string): string {
 
 /** One program's attempt to get a lock. */
 class Claim implements FileLock {
+  /** Aborting it ends the beats. */
+  readonly beats = createCanceller();
   private readonly platform: LockPlatform;
   private readonly path: string;
   private readonly folder: string;
   private readonly name: string;
   private readonly ownPath: string;
-  private readonly done = createCanceller();
   /** The size of each other claim, and since when it has had it. */
   private readonly lastBeats = new Map<string, { size: number; since: number }>();
 
@@ -64,23 +64,7 @@ class Claim implements FileLock {
     this.ownPath = joinPath(platform.files, this.folder, this.name);
   }
 
-  async hold(signal: CancelSignal | undefined, timeoutMs: number, beats: boolean): Promise<void> {
-    const { path } = this;
-    const { clock } = this.platform;
-    const rename = (error: unknown): never => {
-      throw retold(error, "write to", path);
-    };
-    const start = clock?.monotonic() ?? 0;
-    for (let pauseMs = 10; !(await this.tryToHold().catch(rename)); pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS)) {
-      if (!clock || clock.monotonic() - start >= timeoutMs) {
-        throw new LichenError("timeout", `Another program is still changing ${quote(path)}. Try again later.`);
-      }
-      await sleep(clock, Math.random() * pauseMs, signal);
-    }
-    if (clock && beats) this.beatUntil(clock, this.done.signal).catch(ignoreError);
-  }
-
-  private async tryToHold(): Promise<boolean> {
+  async tryToHold(): Promise<boolean> {
     const { files } = this.platform;
     try {
       await files.createFolder(this.folder);
@@ -101,7 +85,7 @@ class Claim implements FileLock {
     return false;
   }
 
-  private async beatUntil(clock: Clock, signal: CancelSignal): Promise<void> {
+  async beatUntil(clock: Clock, signal: CancelSignal): Promise<void> {
     const { files } = this.platform;
     for (let beats = 0; ; beats++) {
       await sleep(clock, BEAT_MS, signal);
@@ -116,8 +100,7 @@ class Claim implements FileLock {
     throw new LichenError("cancelled", `Another program has taken over ${quote(this.path)}. Try again.`);
   }
 
-  async close(): Promise<void> {
-    this.done.abort();
+  async release(): Promise<void> {
     ownClaims.delete(this.name);
     // The folder stays if somebody else has a claim in it.
     for (const path of [this.ownPath, this.folder]) await this.platform.files.remove(path).catch(ignoreError);
@@ -161,12 +144,25 @@ export async function withFileLock<T>(
   work: (lock: FileLock) => Promise<T>,
   { signal, timeoutMs = DEFAULT_WAIT_MS }: WaitOptions = {},
 ): Promise<T> {
+  const { clock } = platform;
   const claim = new Claim(platform, path);
+  const done = claim.beats;
+  const rename = (error: unknown): never => {
+    throw retold(error, "write to", path);
+  };
   try {
-    await claim.hold(signal, timeoutMs, true);
+    const start = clock?.monotonic() ?? 0;
+    for (let pauseMs = 10; !(await claim.tryToHold().catch(rename)); pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS)) {
+      if (!clock || clock.monotonic() - start >= timeoutMs) {
+        throw new LichenError("timeout", `Another program is still changing ${quote(path)}. Try again later.`);
+      }
+      await sleep(clock, Math.random() * pauseMs, signal);
+    }
+    if (clock) claim.beatUntil(clock, done.signal).catch(ignoreError);
     return await work(claim);
   } finally {
-    await claim.close();
+    done.abort();
+    await claim.release();
   }
 }
 
@@ -174,12 +170,18 @@ export async function withFileLock<T>(
  * A lock for as long as a program runs. Beats would wear out the flash, so there are none where the system tells which
  * programs are running. Call `check` before each change.
  */
-export async function holdFileLock(
+export function holdFileLock(
   platform: LockPlatform,
   path: string,
-  { signal, timeoutMs = DEFAULT_WAIT_MS }: WaitOptions,
+  wait: WaitOptions,
 ): Promise<FileLock & { close(): Promise<void> }> {
-  const claim = new Claim(platform, path);
-  await closingOnFailure(claim, claim.hold(signal, timeoutMs, !platform.files.programs));
-  return claim;
+  return new Promise((resolve, reject) => {
+    const closing = defer();
+    const hold = (lock: FileLock): Promise<void> => {
+      if (lock instanceof Claim && platform.files.programs) lock.beats.abort();
+      resolve({ check: () => lock.check(), close: () => (closing.resolve(), held) });
+      return closing.promise;
+    };
+    const held = withFileLock(platform, path, hold, wait).catch(reject);
+  });
 }

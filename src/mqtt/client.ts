@@ -158,6 +158,7 @@ class Client implements MqttClient {
     if (change.filters.map(encodeFilter).length === 0) throw invalid("Give at least one topic filter.");
     for (;;) {
       const { link, broker } = await this.whenOnline();
+      if (change.qos !== undefined) this.subscriptions.checkRoomFor(change.filters);
       try {
         return await this.subscriptions.ask(link, broker.version === "5", change);
       } catch (error) {

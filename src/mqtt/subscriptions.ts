@@ -1,6 +1,6 @@
 // SUBSCRIBE and UNSUBSCRIBE (MQTT 5.0 §3.8 to §3.11), and what must be asked for again in a new session.
 
-import type { LichenError } from "../base/errors.ts";
+import { LichenError } from "../base/errors.ts";
 import type { Reader } from "../base/reader.ts";
 import { quote } from "../base/text.ts";
 import { defer, type Deferred } from "../base/wait.ts";
@@ -17,6 +17,8 @@ export interface Change {
 }
 
 const REQUEST_IDS = 65_535 - MESSAGE_IDS;
+/** Each may need a packet identifier at once, when they are made again. */
+const MAX_FILTERS = 5000;
 
 export class Subscriptions {
   private readonly granted = new Map<string, Qos>();
@@ -24,6 +26,11 @@ export class Subscriptions {
   private readonly forgotten = new Set<string>();
   private readonly asked = new Map<number, Change & { readonly outcome: Deferred<Qos[]> }>();
   private count = 0;
+
+  checkRoomFor({ length }: readonly string[]): void {
+    if (this.granted.size + this.asked.size + length <= MAX_FILTERS) return;
+    throw new LichenError("limit-exceeded", `A client has at most ${MAX_FILTERS} subscriptions.`);
+  }
 
   ask(link: Link, isV5: boolean, { filters, qos }: Change): Promise<Qos[]> {
     if (link.failure) return Promise.reject(link.failure);

@@ -176,6 +176,7 @@ describe("the MQTT client", () => {
       code: "refused-by-peer",
       message: /not authorized, "no[^\n]+"/,
     });
+    await assert.rejects(client.subscribe(upTo(5001)), { code: "limit-exceeded" });
     broker.on.subscribe = ({ id }, link) => link.send(0x90, short(id), [0, 0, 0x87]);
     await assert.rejects(client.subscribe(["a", "b"]), { message: /filter "b": not authorized/ });
     broker.on.publish = ({ id }, link) => (delete broker.on.publish, link.send(0x50, short(id), [0x97]));

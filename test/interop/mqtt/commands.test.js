@@ -242,6 +242,17 @@ describe("MQTT with mosquitto", function () {
     await client.close();
   });
 
+  it("reads 5,000 retained messages from one subscription", async () => {
+    let count = 0;
+    const client = await connectMqtt(platform, urls.plain, { onMessage: ({ retain }) => (count += retain) });
+    const report = (_, index) => client.publish(`fleet/${index}`, "x".repeat(300), { qos: 1, retain: true });
+    await Promise.all(Array.from({ length: 5000 }, report));
+    await client.subscribe("fleet/#");
+    await client.unsubscribe("fleet/#");
+    await client.close();
+    assert.equal(count, 5000);
+  });
+
   it("names mqtt by ALPN on port 443, or what it is told to", async () => {
     const offers = [];
     const [cert, key] = ["server.pem", "server.key"].map((name) => readFileSync(folder.file(name)));

@@ -96,11 +96,12 @@ describe("MQTT through broker restarts, link cuts and power cuts", function () {
     it(`delivers 10,000 messages from ${engine} in ${version} at QoS ${qos} @long`, () =>
       endure(engine, version, qos, 10_000));
 
-  it("sends and receives a million messages in a heap of 3 MB on ce @long", async () => {
+  it("sends and receives a million messages in a heap of 6 MB on ce @long", async () => {
     const broker = await startMosquitto(folder.path, { settings: QUIET });
     const source = `import { platform } from "#test-target"; import { echo } from "../../test/interop/mqtt/echo.js";
       await echo(platform, "${broker.url}", 1e6);`;
-    const emulate = ["--set", "heapBytes=3000000"];
+    // Compiling the program takes most of that.
+    const emulate = ["--set", "heapBytes=6000000"];
     const { status, stderr } = await runGuest("ce", "echo.js", { source, emulate, timeout: 1_800_000 }).finally(
       broker.stop,
     );
