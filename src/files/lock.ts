@@ -7,7 +7,7 @@ import { type CancelSignal, createCanceller } from "../base/cancel.ts";
 import { ignoreError, isLichenError, LichenError } from "../base/errors.ts";
 import { quote, shortDigest } from "../base/text.ts";
 import { MINUTE, SECOND } from "../base/time.ts";
-import type { WaitOptions } from "../base/wait.ts";
+import { defer, type WaitOptions } from "../base/wait.ts";
 import type { Clock } from "../hal/clock.ts";
 import type { FileSystem, FolderEntry } from "../hal/file-system.ts";
 import type { Platform } from "../hal/platform.ts";
@@ -46,6 +46,8 @@ function lockFolderOf(files: FileSystem, path: string): string {
 
 /** One program's attempt to get a lock. */
 class Claim implements FileLock {
+  /** Aborting it ends the beats. */
+  readonly beats = createCanceller();
   private readonly platform: LockPlatform;
   private readonly path: string;
   private readonly folder: string;
@@ -144,7 +146,7 @@ export async function withFileLock<T>(
 ): Promise<T> {
   const { clock } = platform;
   const claim = new Claim(platform, path);
-  const done = createCanceller();
+  const done = claim.beats;
   const rename = (error: unknown): never => {
     throw retold(error, "write to", path);
   };
@@ -162,4 +164,24 @@ export async function withFileLock<T>(
     done.abort();
     await claim.release();
   }
+}
+
+/**
+ * A lock for as long as a program runs. Beats would wear out the flash, so there are none where the system tells which
+ * programs are running. Call `check` before each change.
+ */
+export function holdFileLock(
+  platform: LockPlatform,
+  path: string,
+  wait: WaitOptions,
+): Promise<FileLock & { close(): Promise<void> }> {
+  return new Promise((resolve, reject) => {
+    const closing = defer();
+    const hold = (lock: FileLock): Promise<void> => {
+      if (lock instanceof Claim && platform.files.programs) lock.beats.abort();
+      resolve({ check: () => lock.check(), close: () => (closing.resolve(), held) });
+      return closing.promise;
+    };
+    const held = withFileLock(platform, path, hold, wait).catch(reject);
+  });
 }

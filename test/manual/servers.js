@@ -6,6 +6,7 @@ import { createSshServer } from "../../src/ssh/index.ts";
 import { createTlsServer } from "../../src/tls/index.ts";
 import { replies } from "../mail/scripted-server.js";
 import { serveFtp } from "../ftp/server.js";
+import { short, startBroker } from "../mqtt/broker.js";
 
 async function serveConsole(stream, prompt) {
   let line = "";
@@ -86,6 +87,9 @@ export async function startServers(platform, { server, key, order }) {
     authenticate: () => ({ outcome: "accept", account: { files: platform.files } }),
   });
   const listeners = [await serveFtp(platform, { host: "pay.example.org", tls, on: { PASS: () => "230 In" } })];
+  const broker = await startBroker(platform, { at: "mqtt.example.org:8883", secure: (stream) => tls.accept(stream) });
+  broker.on.subscribe = ({ id }, client) => client.send(0x90, short(id), [0, 0]) && client.publish("meters/7", "1250");
+  listeners.push(broker);
   for (const [host, port, serve] of [
     ["pay.example.org", 443, secured(serveHttp)],
     ["mail.example.org", 465, secured(serveSmtp)],

@@ -61,7 +61,7 @@ async function readAlgorithms({ values, blame }: Located<TunnelValues>, side: "i
   const pskModes = values["no-psk-ke"] ? (["psk_dhe_ke"] as const) : undefined;
   const groups = groupList === undefined ? undefined : splitList(groupList);
   const options = { versions, groups, pskModes, profile: await profileFor({ versions, legacy: values.legacy }) };
-  if (groups) await blame(`${side}-groups`, () => resolvePolicy(options), modern);
+  if (groups) await blame(`${side}-groups`, () => resolvePolicy(options, modern));
   return options;
 }
 

@@ -8,12 +8,14 @@ import * as http from "./http.js";
 import * as keys from "./keys.js";
 import * as mailboxes from "./mailboxes.js";
 import * as mime from "./mime.js";
+import * as mqtt from "./mqtt.js";
 import * as ssh from "./ssh.js";
 import * as sshFiles from "./ssh-files.js";
 import * as terminal from "./terminal.js";
 import * as time from "./time.js";
 import * as tls from "./tls.js";
 import * as transfers from "./transfers.js";
+import * as websocket from "./websocket.js";
 import * as x509 from "./x509.js";
 
 const areas = [
@@ -32,6 +34,8 @@ const areas = [
   time,
   deploy,
   transfers,
+  mqtt,
+  websocket,
 ];
 
 export const targets = Object.assign({}, ...areas.map((area) => area.targets));
