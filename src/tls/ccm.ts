@@ -3,8 +3,7 @@
 import { aesCcm } from "../crypto/ciphers/aes-ccm.ts";
 import { sha256 } from "../crypto/hashes/hashes.ts";
 import type { ModernSuite, TlsProfile } from "./algorithms.ts";
-import { DHE_RSA } from "./legacy/profile.ts";
-import { ECDHE_ECDSA, modern, onlyTls12, type Protection, suiteRow, tls13Suite } from "./modern.ts";
+import { DHE_RSA, ECDHE_ECDSA, modern, onlyTls12, type Protection, suiteRow, tls13Suite } from "./modern.ts";
 import { aeadBulk } from "./v12/aead.ts";
 
 /** A tag of eight bytes is weaker, so those suites are used only when `suites` names them. */

@@ -8,8 +8,7 @@ import { sha256 } from "../crypto/hashes/hashes.ts";
 import { fatal } from "./alerts.ts";
 import type { ClassicSuite, KeyExchange, PreSharedKey, PskKeyring, ServerExchange, TlsProfile } from "./algorithms.ts";
 import { ccmProtection, ccmSuites13 } from "./ccm.ts";
-import { DHE_RSA } from "./legacy/profile.ts";
-import { AES_128_GCM, AES_256_GCM, CHACHA20, type Establishment, modern, suiteRow } from "./modern.ts";
+import { AES_128_GCM, AES_256_GCM, CHACHA20, DHE_RSA, type Establishment, modern, suiteRow } from "./modern.ts";
 import { ECDHE } from "./v12/exchanges.ts";
 import { vector } from "./wire.ts";
 

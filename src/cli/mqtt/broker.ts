@@ -7,7 +7,12 @@ import { type Flags, type FlagValues, parseChoice, parseInteger, splitList, usag
 import { givenPassword } from "../../settings/io.ts";
 import { readTlsOptions, TLS_FLAGS } from "../../settings/tls.ts";
 import { readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
-import { CLIENT_CREDENTIAL_FLAGS, readClientCredentials } from "../client-credentials.ts";
+import {
+  CLIENT_CREDENTIAL_FLAGS,
+  KEY_PASSWORD_FLAG,
+  keyPasswordFlags,
+  readClientCredentials,
+} from "../client-credentials.ts";
 import { REACH_FLAGS, readReach } from "../reach-flags.ts";
 
 export const BROKER_FLAGS = {
@@ -24,7 +29,7 @@ export const BROKER_FLAGS = {
   ...REACH_FLAGS,
   ...TLS_FLAGS,
   ...CLIENT_CREDENTIAL_FLAGS,
-  "cert-password-file": { value: "FILE", help: "The password of a key, if it is not the login's." },
+  ...KEY_PASSWORD_FLAG,
   ...TRUST_FLAGS,
 } as const satisfies Flags;
 
@@ -46,17 +51,14 @@ function readWill(flags: BrokerFlags): MqttOptions["will"] {
 
 export async function readBrokerOptions(platform: Platform, url: string, flags: BrokerFlags): Promise<MqttOptions> {
   const address = parseBrokerUrl(url);
-  const [user, keyPasswordFile] = [flags.user ?? address.user, flags["cert-password-file"]];
+  const user = flags.user ?? address.user;
   // Without a user the password is a key's, and the broker must not get it.
   const password = user === undefined ? undefined : (address.password ?? (await givenPassword(platform, flags)));
   if (user === undefined && flags.cert === undefined && (flags.password ?? flags["password-file"]) !== undefined)
     throw usageError("Say who logs in: USER@HOST in the URL, or --user.");
-  const keyFlags =
-    keyPasswordFile === undefined ? flags : { ...flags, password: undefined, "password-file": keyPasswordFile };
   const trust = await readTrustOptions(platform, flags);
-  const reach = readReach(platform, flags);
   return {
-    ...{ user, password, ...reach },
+    ...{ user, password, ...readReach(platform, flags) },
     clientId: flags["client-id"],
     version: parseChoice("mqtt-version", flags["mqtt-version"], ["5", "3.1.1"] as const),
     keepAliveSeconds: parseInteger("keep-alive", flags["keep-alive"], 0, 65_535),
@@ -65,8 +67,8 @@ export async function readBrokerOptions(platform: Platform, url: string, flags: 
     proxy: flags.proxy ?? trust.proxy,
     tls: {
       ...(await readTlsOptions(platform, flags)),
-      trust: { ...trust, proxy: flags["http-proxy"] ?? reach.proxy },
-      credentials: await readClientCredentials(platform, keyFlags),
+      trust,
+      credentials: await readClientCredentials(platform, { ...flags, ...keyPasswordFlags(flags) }),
       serverName: flags.sni,
       alpn: flags.alpn === undefined ? undefined : splitList(flags.alpn),
     },
