@@ -1,7 +1,8 @@
-// Lists the public API from the built types, without comments. It fails if api.txt differs; with --write it updates it.
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+// Makes api.txt and docs/reference from the built types. It fails if one of them differs; with --write it updates them.
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import ts from "typescript";
+import { referencePages } from "./reference/index.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const LISTING = "api.txt";
@@ -53,15 +54,17 @@ function addMentioned(symbol, found) {
   symbol.declarations.forEach(visit);
 }
 
-const [exported, mentioned, sections] = [new Map(), new Set(), []];
+const [exported, mentioned, sections, exportsByPath] = [new Map(), new Set(), [], new Map()];
 for (const [subpath, file] of entries) {
-  const lines = [];
+  const [lines, names] = [[], []];
+  exportsByPath.set(subpath, names);
   for (const named of checker
     .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)))
     .sort(byName)) {
     const symbol = resolved(named);
     lines.push(exported.has(symbol) ? `${named.name}: as in ${exported.get(symbol)}` : textOf(symbol, named.name));
     if (!exported.has(symbol)) exported.set(symbol, subpath);
+    names.push({ name: named.name, statements: symbol.declarations.map(statementOf), home: exported.get(symbol) });
     addMentioned(symbol, mentioned);
   }
   sections.push(`== ${subpath}\n\n${lines.join("\n")}\n`);
@@ -73,13 +76,14 @@ for (const { name } of unnamed.filter(({ flags }) => flags & ts.SymbolFlags.Type
   console.error(`A public signature names the type ${name}, so an index.ts must export it.`);
   process.exitCode = 1;
 }
-const listing = sections.join("\n");
 
-if (process.argv.includes("--write")) writeFileSync(LISTING, listing);
-const [now, kept] = [listing.split("\n"), readFileSync(LISTING, "utf8").split(/\r?\n/)];
-const at = [...now, undefined].findIndex((line, index) => line !== kept[index]);
-if (at >= 0) {
-  console.error(`The public API differs from ${LISTING}, line ${at + 1}:\n- ${kept[at]}\n+ ${now[at]}`);
+mkdirSync("docs/reference", { recursive: true });
+for (const [path, text] of [[LISTING, sections.join("\n")], ...(await referencePages(exportsByPath))]) {
+  if (process.argv.includes("--write")) writeFileSync(path, text);
+  const [now, kept] = [text.split("\n"), existsSync(path) ? readFileSync(path, "utf8").split(/\r?\n/) : []];
+  const at = [...now, undefined].findIndex((line, index) => line !== kept[index]);
+  if (at < 0) continue;
+  console.error(`The source differs from ${path}, line ${at + 1}:\n- ${kept[at]}\n+ ${now[at]}`);
   console.error('If nothing that was released is broken, run "npm run api -- --write".');
   process.exitCode = 1;
 }

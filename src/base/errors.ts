@@ -1,44 +1,78 @@
 /** Stable causes, grouped by who is at fault. Later releases may add to this list, but never rename. */
 export type ErrorCode =
   // The caller.
+  /** An argument or option is wrong, misspelt or in the wrong place. */
   | "invalid-argument"
+  /** The caller's signal stopped the work. */
   | "cancelled"
+  /** A stream, file or client was used after it was closed. */
   | "closed"
   // The data.
+  /** The data is not in the format that it claims, or is cut short. */
   | "malformed"
+  /** The data is sound, but needs an algorithm or a feature that Lichen lacks. */
   | "unsupported"
+  /** It needs a weak algorithm or key that was not allowed. */
   | "weak-algorithm"
+  /** It is past a limit of size, depth or number. */
   | "limit-exceeded"
+  /** A checksum, MAC or signature shows that the data was changed. */
   | "integrity-failed"
+  /** A password is needed, and none was given. */
   | "password-required"
+  /** The password does not open the file. */
   | "wrong-password"
   // Storage.
+  /** There is no such file, folder or entry. */
   | "not-found"
+  /** Something has that name already. */
   | "already-exists"
+  /** A part of the path is not a folder. */
   | "not-a-folder"
+  /** A file was wanted, and it is a folder. */
   | "is-a-folder"
+  /** The folder still has something in it. */
   | "not-empty"
+  /** The name is too long, unsafe, or not possible on that storage. */
   | "invalid-path"
+  /** The system or the server does not allow it. */
   | "permission-denied"
+  /** The storage cannot be changed. */
   | "read-only"
+  /** There is no room left. */
   | "disk-full"
+  /** The storage failed, or a file changed while it was in use. */
   | "io-failed"
   // The link.
+  /** The name has no address. */
   | "host-not-found"
+  /** There is no route to the host. */
   | "unreachable"
+  /** Another program listens there. */
   | "address-in-use"
+  /** Nothing listens there. */
   | "connection-refused"
+  /** The connection ended before the work did. */
   | "connection-lost"
+  /** Nothing moved for the whole timeout, or a deadline passed. */
   | "timeout"
   // The peer.
+  /** The peer broke the protocol's rules, or speaks another. */
   | "protocol-violation"
+  /** The two sides share no version, algorithm or method. */
   | "nothing-in-common"
+  /** The peer's certificate or host key was not accepted. */
   | "untrusted-peer"
+  /** A login, key or proof was refused. */
   | "authentication-failed"
+  /** The peer understood the request, and said no. */
   | "refused-by-peer"
   // The device.
+  /** This device or engine lacks what is needed. */
   | "unavailable"
+  /** The heap is used up. */
   | "out-of-memory"
+  /** The emulator cut the power. */
   | "power-cut";
 
 /** Facts that a program may act on, so that it need not read the message. Never a secret. */

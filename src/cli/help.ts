@@ -1,7 +1,7 @@
 import type { Flag } from "../settings/flags.ts";
 import type { Command, CommandGroup } from "./command.ts";
 
-const COMMON_FLAGS: Readonly<Record<string, Flag>> = {
+export const COMMON_FLAGS: Readonly<Record<string, Flag>> = {
   state: { value: "DIR", help: "Keep stores and caches in this folder." },
   "store-secret": { value: "FILE", help: "Encrypt stored keys under this. Or set LICHEN_STORE_SECRET_FILE." },
   gateway: { value: "serial:PATH", help: "Reach the network through a gateway. Or set LICHEN_GATEWAY." },
@@ -14,7 +14,7 @@ function table(rows: readonly (readonly [string, string])[]): string {
   return rows.map(([left, right]) => `  ${gap(left)}  ${right}`).join("\n");
 }
 
-function flagRow([name, flag]: [string, Flag]): [string, string] {
+export function flagRow([name, flag]: [string, Flag]): [string, string] {
   const notes = `${flag.required ? " Required." : ""}${flag.repeat ? " May be repeated." : ""}`;
   return [`${flag.short ? `-${flag.short}, ` : ""}--${name}${flag.value ? ` ${flag.value}` : ""}`, flag.help + notes];
 }

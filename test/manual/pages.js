@@ -2,7 +2,11 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { PROJECT } from "../support/workstation.js";
 
-export const PAGES = ["README.md", ...readdirSync(join(PROJECT, "docs")).map((name) => `docs/${name}`)];
+const pagesIn = (folder) =>
+  readdirSync(join(PROJECT, folder)).flatMap((name) => (name.endsWith(".md") ? `${folder}/${name}` : []));
+
+/** docs/reference is made from the source, so it has no examples to run. */
+export const PAGES = ["README.md", ...["docs", "docs/guides", "examples"].flatMap(pagesIn)];
 
 export const WALK = "docs/first-device.md";
 
