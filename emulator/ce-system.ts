@@ -3,6 +3,8 @@ import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import type { Address } from "../src/base/address.ts";
 import { createCanceller } from "../src/base/cancel.ts";
+import { ignoreError } from "../src/base/errors.ts";
+import { Pipe } from "../src/base/pipe.ts";
 import type { SerialOptions } from "../src/base/serial.ts";
 import { StreamReader } from "../src/base/stream-reader.ts";
 import type { Duplex } from "../src/base/streams.ts";
@@ -107,12 +109,15 @@ function datagramCalls({ link }: Machine): Calls {
 }
 
 function scriptCalls({ runScript }: Machine): Calls {
-  const scripts = new Handles<{ readonly result: Promise<ScriptResult>; stop(): void }>();
+  const scripts = new Handles<{ readonly result: Promise<ScriptResult>; readonly output: Pipe; stop(): void }>();
   return {
-    "script.start"(_, path: string, args: string[], env: Record<string, string>, capture: boolean) {
-      const { signal, abort } = createCanceller();
-      return scripts.add({ result: runScript(path, args, { env, capture, signal }), stop: abort });
+    "script.start"(_, path: string, args: string[], env: Record<string, string>, capture: boolean, follow?: boolean) {
+      const [{ signal, abort }, output] = [createCanceller(), new Pipe()];
+      const onOutput = follow ? (bytes: Uint8Array) => void output.write(bytes).catch(ignoreError) : undefined;
+      const result = runScript(path, args, { env, capture, onOutput, signal }).finally(() => output.end());
+      return scripts.add({ result, output, stop: abort });
     },
+    "script.read": (_, script: number) => scripts.get(script).output.read(),
     "script.stop": (_, script: number) => scripts.get(script).stop(),
     "script.wait": (_, script: number) => scripts.get(script).result,
   };

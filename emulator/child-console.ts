@@ -7,11 +7,11 @@ import type { GuestConsole } from "./machine.ts";
 export function childConsole(
   parent: GuestConsole,
   args: readonly string[],
-  { env = {}, capture }: ScriptOptions,
+  { env = {}, capture, onOutput }: ScriptOptions,
 ): { console: GuestConsole; output(this: void): string } {
   let output = "";
   const write = async (bytes: Uint8Array): Promise<void> =>
-    void (output = (output + decodeUtf8Lossy(bytes)).slice(0, MAX_SCRIPT_OUTPUT));
+    onOutput ? onOutput(bytes) : void (output = (output + decodeUtf8Lossy(bytes)).slice(0, MAX_SCRIPT_OUTPUT));
   const nothing = async (): Promise<void> => {};
   const captured = {
     stdio: { read: async () => null, write, end: nothing, close: nothing },
@@ -20,7 +20,12 @@ export function childConsole(
   };
   const variables = new Map(Object.entries(env));
   return {
-    console: { ...parent, ...(capture && captured), args, env: (name) => variables.get(name) ?? parent.env(name) },
+    console: {
+      ...parent,
+      ...((capture || onOutput) && captured),
+      args,
+      env: (name) => variables.get(name) ?? parent.env(name),
+    },
     output: () => output,
   };
 }

@@ -25,6 +25,7 @@ import { type Program, storedProgram } from "./program.ts";
 import { createQuickJsSystem } from "./quickjs/system.ts";
 
 export interface Stats {
+  /** Of the program, and of the largest script that it has started. The other figures count all of them. */
   readonly peakHeapBytes: number;
   readonly bytesWritten: number;
   /** Changes to storage and the registry. A power cut can be placed at each. */
@@ -66,6 +67,7 @@ class Session implements Host {
   private readonly background = new Set<number>();
   private readonly finished = defer<Ending | LichenError>();
   private readonly children = new Set<Session>();
+  private readonly ofChildren = { peakHeapBytes: 0, bytesSent: 0, bytesReceived: 0 };
   private replies: [number, Reply][] = [];
   private printing: Promise<unknown> = Promise.resolve();
   private engine!: Engine;
@@ -107,16 +109,16 @@ class Session implements Host {
     await Promise.all([this.machine.release(), this.printing]);
     if (result instanceof LichenError) throw result;
     if (result.message) await console.stderr.write(encodeUtf8(`${result.message}\n`)).catch(ignoreError);
-    const { engine } = this;
+    const { engine, ofChildren } = this;
     const stats: Stats = {
       // On demand, because it reads the whole memory.
       get peakHeapBytes() {
-        return engine.peakHeapBytes();
+        return engine.peakHeapBytes() + ofChildren.peakHeapBytes;
       },
       bytesWritten: disk.bytesWritten,
       writes: power.writes,
-      bytesSent: link.bytesSent,
-      bytesReceived: link.bytesReceived,
+      bytesSent: link.bytesSent + ofChildren.bytesSent,
+      bytesReceived: link.bytesReceived + ofChildren.bytesReceived,
       timeMs,
     };
     return { status: result.status, ending: result.ending, stats };
@@ -163,7 +165,11 @@ class Session implements Host {
     this.children.add(child);
     const stopListening = onCancel(options.signal, () => child.end(STOPPED));
     try {
-      return { status: (await child.run({ timeoutMs: this.deadline - clock.monotonic() })).status, output: output() };
+      const { status, stats } = await child.run({ timeoutMs: this.deadline - clock.monotonic() });
+      this.ofChildren.peakHeapBytes = Math.max(this.ofChildren.peakHeapBytes, stats.peakHeapBytes);
+      this.ofChildren.bytesSent += stats.bytesSent;
+      this.ofChildren.bytesReceived += stats.bytesReceived;
+      return { status, output: output() };
     } finally {
       stopListening();
       this.children.delete(child);

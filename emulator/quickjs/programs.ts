@@ -1,7 +1,7 @@
 // Models of the programs that targets/quickjs starts. No real program runs on the guest's behalf.
 import { parseAddress } from "../../src/base/address.ts";
 import { type CancelSignal, onCancel } from "../../src/base/cancel.ts";
-import { isLichenError } from "../../src/base/errors.ts";
+import { ignoreError, isLichenError } from "../../src/base/errors.ts";
 import type { SerialOptions } from "../../src/base/serial.ts";
 import { readAll, writeAll } from "../../src/base/streams.ts";
 import { encodeUtf8 } from "../../src/base/text.ts";
@@ -100,13 +100,12 @@ async function qjs({
   args: [path = "", ...args],
   env,
   sharesStreams,
-  say,
+  stdout,
   signal,
 }: Invocation): Promise<number> {
   if (path === "-h") return 1;
-  const { status, output } = await machine.runScript(path, args, { env, capture: !sharesStreams, signal });
-  if (output) say(output.trimEnd());
-  return status;
+  const onOutput = (bytes: Uint8Array): void => void stdout.sink?.write(bytes).catch(ignoreError);
+  return (await machine.runScript(path, args, { env, signal, ...(!sharesStreams && { onOutput }) })).status;
 }
 
 /** Each may give an exit status. */

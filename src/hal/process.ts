@@ -35,8 +35,12 @@ export interface ScriptOptions {
   readonly env?: Readonly<Record<string, string>>;
   /** Gives it no input and keeps the first 4,096 characters of its output. Otherwise it shares the standard streams. */
   readonly capture?: boolean;
-  /** Asks it to stop, and ends it 5 s later. The call still resolves, once it has ended. */
+  /** In place of `capture`: gives it no input, and passes on all its output and messages as they come. */
+  readonly onOutput?: (bytes: Uint8Array) => void;
+  /** Asks it to stop, and ends it `graceMs` later. The call still resolves, once it has ended. */
   readonly signal?: CancelSignal;
+  /** The default is 5 s. */
+  readonly graceMs?: number;
 }
 
 export interface ScriptResult {

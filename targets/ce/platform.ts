@@ -47,8 +47,11 @@ const registry: Registry = {
 };
 
 async function runScript(path: string, args: readonly string[], options: ScriptOptions = {}): Promise<ScriptResult> {
-  const script = call<number>("script.start", [path, args, options.env ?? {}, options.capture ?? false]);
-  const stopListening = onCancel(options.signal, () => call("script.stop", [script]));
+  const { env = {}, capture = false, onOutput, signal } = options;
+  const script = call<number>("script.start", [path, args, env, capture || !!onOutput, !!onOutput]);
+  const stopListening = onCancel(signal, () => call("script.stop", [script]));
+  const read = (): Promise<Uint8Array | null> => request("script.read", [script]);
+  if (onOutput) for (let bytes; (bytes = await read());) onOutput(bytes);
   return request<ScriptResult>("script.wait", [script]).finally(stopListening);
 }
 

@@ -1,10 +1,10 @@
 import { onCancel } from "../../src/base/cancel.ts";
-import { LichenError } from "../../src/base/errors.ts";
+import { ignoreError, LichenError } from "../../src/base/errors.ts";
 import { readAll } from "../../src/base/streams.ts";
 import { decodeUtf8Lossy } from "../../src/base/text.ts";
 import type { ScriptOptions, ScriptResult } from "../../src/hal/process.ts";
-import { sleep } from "../../src/net/timers.ts";
-import { MAX_SCRIPT_OUTPUT, STOP_GRACE_MS } from "../scripts.ts";
+import { sleep, withDeadline } from "../../src/net/timers.ts";
+import { LAST_OUTPUT_MS, MAX_SCRIPT_OUTPUT, STOP_GRACE_MS } from "../scripts.ts";
 import { clock } from "./clock.ts";
 import { Descriptor } from "./descriptors.ts";
 import { os, SIGKILL, std, WNOHANG } from "./engine.ts";
@@ -34,8 +34,19 @@ async function readOutput(pipe: Descriptor): Promise<string> {
   return output;
 }
 
-async function execute(command: readonly string[], { env, capture, signal }: ScriptOptions): Promise<ScriptResult> {
-  const pipe = capture ? createPipe() : undefined;
+async function follow(pid: number, pipe: Descriptor, onOutput: (bytes: Uint8Array) => void): Promise<number> {
+  const reading = (async () => {
+    for await (const chunk of readAll(pipe)) onOutput(chunk);
+  })().catch(ignoreError);
+  const status = await statusOf(pid);
+  await withDeadline(clock, { timeoutMs: LAST_OUTPUT_MS }, "reading", () => reading).catch(ignoreError);
+  pipe.close();
+  return status;
+}
+
+async function execute(command: readonly string[], options: ScriptOptions): Promise<ScriptResult> {
+  const { env, capture, onOutput, signal, graceMs = STOP_GRACE_MS } = options;
+  const pipe = capture || onOutput ? createPipe() : undefined;
   const streams = pipe
     ? { stdin: os.open("/dev/null", os.O_RDONLY), stdout: pipe[1], stderr: pipe[1] }
     : { stdin: 0, stdout: 1, stderr: 2 };
@@ -45,10 +56,12 @@ async function execute(command: readonly string[], { env, capture, signal }: Scr
   let stopTimer: (() => void) | undefined;
   const stopListening = onCancel(signal, () => {
     os.kill(pid, os.SIGTERM);
-    stopTimer = clock.setTimer(STOP_GRACE_MS, () => os.kill(pid, SIGKILL));
+    stopTimer = clock.setTimer(graceMs, () => os.kill(pid, SIGKILL));
   });
   try {
-    const output = pipe ? await readOutput(new Descriptor(pipe[0], "The script's output")) : "";
+    const source = pipe && new Descriptor(pipe[0], "The script's output");
+    if (source && onOutput) return { status: await follow(pid, source, onOutput), output: "" };
+    const output = source ? await readOutput(source) : "";
     return { status: await statusOf(pid), output };
   } finally {
     stopListening();
