@@ -71,6 +71,12 @@ function partsOf(outputs, outdir, common) {
   return Object.fromEntries(paths.filter(commandOf).map((path) => [commandOf(path), [...common, ...filesOf(path)]]));
 }
 
+/** One file, since it may go on running after an update has written over its slot. */
+async function buildSupervisor(target) {
+  const { outputFiles } = await build({ ...TARGETS[target], entryPoints: [`targets/${target}/service.ts`] });
+  writeFileSync(`dist/parts/${target}-supervisor.js`, outputFiles[0].contents);
+}
+
 export async function buildCommand(target) {
   const outdir = `dist/${target}`;
   const { outputFiles, metafile } = await build({
@@ -91,5 +97,6 @@ export async function buildCommand(target) {
     `dist/parts/${target}.json`,
     JSON.stringify(partsOf(metafile.outputs, outdir, [...launchers, "NOTICE"])),
   );
+  if (target !== "workstation") await buildSupervisor(target);
   return { target, sizes: sizesOf(metafile.outputs) };
 }

@@ -8,7 +8,7 @@ import { writeOutputs } from "./commands.mjs";
 import { LANGUAGE } from "./options.mjs";
 
 const COMMAND_ONLY =
-  /^src\/cli\/|^targets\/workstation\/|^targets\/\w+\/(main|command)\.ts$|^emulator\/(command|watch)\.ts$/;
+  /^src\/cli\/|^targets\/workstation\/|^targets\/\w+\/(main|command|service)\.ts$|^emulator\/(command|watch)\.ts$/;
 
 export async function buildLibrary() {
   const entryPoints = ["src", "targets", "emulator"]

@@ -27,6 +27,9 @@ const SUMMARIES = {
   status: "Show the versions that this device has.",
   confirm: "Keep the version that is on trial.",
   rollback: "Go back to the version before this one.",
+  agent: "Keep this device up to date from a channel, and report on it.",
+  logs: "Show the service's log.",
+  service: "Start this device's service at each boot.",
   repl: "Try JavaScript on this device, a line at a time.",
   start: "Start the version that is installed.",
 };

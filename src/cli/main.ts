@@ -39,6 +39,14 @@ async function dispatch(
   return parsed ? command.run({ platform, state, ...parsed }) : print(platform, helpFor(name, command));
 }
 
+/** An image may hold only some commands. The others stay known, so that asking for one says what is wrong. */
+async function asListed(root: CommandGroup, args: readonly string[]): Promise<CommandGroup> {
+  if (args.length > 1 || !["help", "--help", "-h", undefined].includes(args[0])) return root;
+  const { INCLUDED } = await import("./included.ts");
+  const commands = Object.entries(root.commands).filter(([name]) => INCLUDED?.includes(name) ?? true);
+  return { ...root, commands: Object.fromEntries(commands) };
+}
+
 async function report(platform: Platform, error: unknown): Promise<ExitStatus> {
   if (isLichenError(error)) {
     await printMessage(platform, error.message);
@@ -76,7 +84,7 @@ export async function main(
     if (secret) platform = withStoreSecret(platform, secret);
     if (line) ({ platform } = gateway = (await import("./gateway-flag.ts")).throughGateway(platform, line));
     if (rest[0] === "--version") await print(platform, `lichen ${VERSION} (${platform.name})`);
-    else return (await dispatch(platform, "lichen", root, rest, state)) ?? 0;
+    else return (await dispatch(platform, "lichen", await asListed(root, rest), rest, state)) ?? 0;
     return 0;
   } catch (error) {
     return await report(platform, error);

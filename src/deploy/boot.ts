@@ -5,6 +5,7 @@ import { withFileLock } from "../files/lock.ts";
 import { replaceFile } from "../files/replace.ts";
 import type { Platform } from "../hal/platform.ts";
 import { BOOT, pathIn, readRecord, type SlotPlatform, unreadable } from "./layout.ts";
+import { isSupervised, type SupervisedPlatform, tellSupervisor } from "./supervision.ts";
 
 export type Slot = "a" | "b";
 
@@ -61,12 +62,21 @@ export function goBack(platform: BootPlatform, found: BootRecord, other: BootRec
   return changeBoot(platform, found, { current: otherSlot(found.current), state: "confirmed", other });
 }
 
-/**
- * Tells the launcher that the version which it has started works. Call it once your program has done what it must be
- * able to do, such as reaching its update server. It returns false, and writes nothing, if none is on trial.
- */
-export async function confirm(platform: BootPlatform): Promise<boolean> {
+/** Ends the trial that is under way, if there is one. */
+export async function passTrial(platform: BootPlatform): Promise<boolean> {
   const boot = await readBoot(platform);
   if (typeof boot !== "object" || boot.state !== "started") return false;
   return changeBoot(platform, boot, { ...boot, state: "confirmed" });
+}
+
+/**
+ * Tells the launcher that the version which it has started works. Call it once your program has done what it must be
+ * able to do, such as reaching its update server. It returns false, and writes nothing, if none is on trial. In a
+ * service, the supervisor ends the trial once the agent has proved itself too.
+ */
+export async function confirm(platform: BootPlatform & SupervisedPlatform): Promise<boolean> {
+  if (!isSupervised(platform)) return passTrial(platform);
+  await tellSupervisor(platform, "confirm");
+  const boot = await readBoot(platform);
+  return typeof boot === "object" && boot.state === "started";
 }

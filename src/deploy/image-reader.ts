@@ -23,6 +23,16 @@ export interface ImageHead {
   readonly signature?: Uint8Array;
 }
 
+/** An image whose files lie apart, as when they came from a channel. It is trusted no more than a packed one. */
+export interface LooseImage {
+  readonly head: ImageHead;
+  open(file: ImageFile): Content;
+}
+
+export type ImageContent = ImageSource | LooseImage;
+
+const isLoose = (image: ImageContent): image is LooseImage => "head" in image;
+
 export const MAX_IMAGE_BYTES = 512 * 1024 * 1024;
 export const MAX_SIGNATURE_BYTES = 1024 * 1024;
 
@@ -54,7 +64,8 @@ function asDamage(error: unknown): unknown {
     : error;
 }
 
-export async function readHead(platform: ImagePlatform, image: ImageSource): Promise<ImageHead> {
+export async function readHead(platform: ImagePlatform, image: ImageContent): Promise<ImageHead> {
+  if (isLoose(image)) return image.head;
   let [manifest, signature]: (Uint8Array | undefined)[] = [];
   const notAnImage = (why: string): LichenError => new LichenError("malformed", `This is not a Lichen image: ${why}.`);
   const opening = sourceOf(open(image));
@@ -76,10 +87,14 @@ export async function readHead(platform: ImagePlatform, image: ImageSource): Pro
 /** Calls `take` for each file of the manifest. It fails unless the image holds exactly those, at their sizes. */
 export async function readPayload(
   platform: ImagePlatform,
-  image: ImageSource,
+  image: ImageContent,
   manifest: Manifest,
   take: (file: ImageFile, content: Content) => Promise<void>,
 ): Promise<void> {
+  if (isLoose(image)) {
+    for (const file of manifest.files) await take(file, image.open(file));
+    return;
+  }
   const awaited = new Map(manifest.files.map((file) => [file.path, file]));
   try {
     for await (const { name, size, content } of filesIn(platform, image)) {

@@ -27,14 +27,31 @@ export interface ImageFile {
   readonly sha256: string;
 }
 
+/** How the supervisor keeps a program alive. */
+export interface ServiceSettings {
+  /** The program promises to call `heartbeat` at least this often. */
+  readonly heartbeatSeconds?: number;
+  /** On trial, it passes by running this long. */
+  readonly settleSeconds: number;
+  /** Whether the supervisor takes the hardware watchdog, where there is one. */
+  readonly watchdog: boolean;
+  /** Absent if the supervisor runs no agent. */
+  readonly agent?: { readonly intervalSeconds: number; readonly args: readonly string[] };
+}
+
 export interface Manifest {
   /** "roots" is an update of the root store alone. It suits every target, and its versions are counted apart. */
   readonly target: ImageTarget | "roots";
   readonly version: number;
+  /** What the image is for. A device that has a product takes no program of another, or of none. */
+  readonly product?: string;
   /** The processor that the image's own engine needs. */
   readonly architecture?: string;
   /** The launcher gives up on a new version that has not confirmed this long after its start. */
   readonly confirmWithinSeconds?: number;
+  /** Only `confirm` passes the trial. After a run that ends with 0, the next run is on trial again. */
+  readonly mustConfirm?: boolean;
+  readonly service?: ServiceSettings;
   readonly files: readonly ImageFile[];
 }
 
@@ -42,12 +59,23 @@ export const programOf = (target: ImageTarget): string => (target === "node" ? "
 export const commandOf = (target: ImageTarget): string =>
   target === "node" ? "lichen/lichen.cjs" : "lichen/lichen.js";
 
+/** In a service the supervisor has the program's name, so that a launcher of any release starts it. */
+export const servedProgramOf = (target: ImageTarget): string => (target === "node" ? "service.mjs" : "service.js");
+
 export const holds = ({ files }: Manifest, path: string): boolean => files.some((file) => file.path === path);
 
 /** The file that the launcher starts. */
 export function entryOf(manifest: Manifest): string {
   const target = manifest.target as ImageTarget;
   return holds(manifest, programOf(target)) ? programOf(target) : commandOf(target);
+}
+
+/** All but the certificates, which are in the stores by then, and a `lichen` that only stands beside the program. */
+export function filesToStart(manifest: Manifest): ImageFile[] {
+  const needsCommand = manifest.service || entryOf(manifest).startsWith("lichen/");
+  return manifest.files.filter(
+    ({ path }) => path !== ROOTS && path !== DISTRUSTED && (needsCommand || !path.startsWith("lichen/")),
+  );
 }
 
 export const payloadSize = ({ files }: Pick<Manifest, "files">): number =>
@@ -74,10 +102,23 @@ function isFile(file: Partial<ImageFile> | null): boolean {
   return typeof path === "string" && isWhole(size) && typeof sha256 === "string" && /^[0-9a-f]{64}$/.test(sha256);
 }
 
+function isService(service: Partial<ServiceSettings> | null): boolean {
+  const { heartbeatSeconds = 1, settleSeconds, watchdog, agent } = service ?? {};
+  const { intervalSeconds, args } = agent ?? { intervalSeconds: 1, args: [] };
+  const hasTimes = [heartbeatSeconds, settleSeconds, intervalSeconds].every((time) => isWhole(time, 1));
+  return (
+    hasTimes && typeof watchdog === "boolean" && Array.isArray(args) && args.every((arg) => typeof arg === "string")
+  );
+}
+
 function check(manifest: Manifest, invalid: (what: string) => LichenError): Manifest {
-  const { target, version, architecture, confirmWithinSeconds, files } = manifest;
+  const { target, version, product, architecture, confirmWithinSeconds, mustConfirm, service, files } = manifest;
   if (target !== "roots" && !TARGETS.includes(target)) throw invalid("its target is unknown");
   if (!isWhole(version)) throw invalid("its version is not a whole number");
+  if (product !== undefined && !(typeof product === "string" && /^\w[\w.-]{0,63}$/.test(product)))
+    throw invalid("its product is not a name of up to 64 letters, digits, dots and dashes");
+  if (typeof (mustConfirm ?? false) !== "boolean" || (service !== undefined && !isService(service)))
+    throw invalid("its settings for the trial or the service are not valid");
   if (architecture !== undefined && !(typeof architecture === "string" && /^[\w-]{1,32}$/.test(architecture)))
     throw invalid("its architecture is not a name");
   if (!isWhole(confirmWithinSeconds ?? 1, 1, MAX_CONFIRM_SECONDS)) throw invalid("its time to confirm is out of range");
@@ -90,7 +131,7 @@ function check(manifest: Manifest, invalid: (what: string) => LichenError): Mani
   const needed = target === "roots" ? [ROOTS, DISTRUSTED] : [programOf(target), commandOf(target)];
   if (!needed.some((path) => holds(manifest, path))) throw invalid(`it holds neither ${needed.join(" nor ")}`);
   const listed = files.map(({ path, size, sha256 }) => ({ path, size, sha256 }));
-  return { target, version, architecture, confirmWithinSeconds, files: listed };
+  return { target, version, product, architecture, confirmWithinSeconds, mustConfirm, service, files: listed };
 }
 
 export function encodeManifest(manifest: Manifest): Uint8Array {

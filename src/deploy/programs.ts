@@ -6,19 +6,28 @@ import type { ScriptOptions, ScriptResult } from "../hal/process.ts";
 import { Alarm } from "../net/timers.ts";
 import { excerptOf } from "./excerpt.ts";
 import { pathIn, type SlotPlatform, UPDATER } from "./layout.ts";
-import { commandOf, ENGINE, entryOf, holds, programOf, type ImageTarget } from "./manifest.ts";
+import { commandOf, ENGINE, entryOf, holds, programOf, servedProgramOf, type ImageTarget } from "./manifest.ts";
 import { type SlotContent, slotPath } from "./slots.ts";
+import { LAUNCHER_VARIABLE } from "./supervision.ts";
 
 export type Running = SlotPlatform & Pick<Platform, "process" | "clock">;
 
 const SELF_TEST_MS = 120_000;
 
-const targetOf = ({ manifest }: SlotContent): ImageTarget => manifest.target as ImageTarget;
+/** Longer than the supervisor gives its program. */
+const SERVICE_GRACE_MS = 20_000;
+/** What a shell, and qjs, give for a program that is not there. */
+const NOT_FOUND_STATUS = 127;
+
+export const targetOf = ({ manifest }: SlotContent): ImageTarget => manifest.target as ImageTarget;
 
 /** False for an image of the `lichen` command alone. */
 export const hasProgram = (content: SlotContent): boolean => holds(content.manifest, programOf(targetOf(content)));
 
-function runWithEngineOf(
+export const hasServedProgram = (content: SlotContent): boolean =>
+  holds(content.manifest, servedProgramOf(targetOf(content)));
+
+export function runWithEngineOf(
   platform: Running,
   { slot, manifest }: SlotContent,
   [script, ...args]: readonly string[],
@@ -39,14 +48,26 @@ export async function runSlot(
   args: readonly string[],
   signal: CancelSignal,
 ): Promise<number> {
-  const entry = entryOf(content.manifest);
-  return (await runWithEngineOf(platform, content, [slotPath(platform, content.slot, entry), ...args], { signal }))
-    .status;
+  const entry = slotPath(platform, content.slot, entryOf(content.manifest));
+  const forService = content.manifest.service && { env: { [LAUNCHER_VARIABLE]: "1" }, graceMs: SERVICE_GRACE_MS };
+  return (await runWithEngineOf(platform, content, [entry, ...args], { signal, ...forService })).status;
+}
+
+/** Whether a version that brings no engine would find one. */
+export async function hasOwnEngine(platform: Running, target: ImageTarget): Promise<boolean> {
+  const updater = pathIn(platform, UPDATER, commandOf(target));
+  try {
+    const result = await platform.process.runScript?.(updater, ["doctor", "--help"], { capture: true });
+    return result?.status !== NOT_FOUND_STATUS;
+  } catch (error) {
+    if (!isLichenError(error, "unavailable")) throw error;
+    return false;
+  }
 }
 
 /**
  * Returns why the slot fails, if it does. Under the slot's engine, the updater that would install the next version must
- * start and get its known answers right. Then the program is loaded, and runs its own test in place of its work.
+ * start and get its known answers right, and the agent must load. Then the program is loaded, and runs its own test in place of its work.
  */
 export async function selfTest(
   platform: Running,
@@ -58,6 +79,8 @@ export async function selfTest(
     ? slotPath(platform, content.slot, command)
     : pathIn(platform, UPDATER, command);
   const scripts = [[updater, "doctor", "--only", "engine"]];
+  if (content.manifest.files.some(({ path }) => path.startsWith("lichen/chunks/agent-")))
+    scripts.push([updater, "agent", "--help"]);
   if (hasProgram(content)) scripts.push([slotPath(platform, content.slot, programOf(targetOf(content)))]);
 
   const limit = createCanceller();

@@ -6,11 +6,11 @@ import { encodeLatin1 } from "../base/text.ts";
 import { createFolders, readFile, removeIfPresent, removeTree, writeFile } from "../files/operations.ts";
 import { parentPath } from "../files/paths.ts";
 import { uniqueDigits } from "../files/temporary.ts";
-import type { Slot, BootPlatform } from "./boot.ts";
-import { type ImageSource, type ImagePlatform, readPayload } from "./image-reader.ts";
+import type { BootPlatform } from "./boot.ts";
+import { type ImageContent, type ImagePlatform, readPayload } from "./image-reader.ts";
 import { CLAIM, pathIn } from "./layout.ts";
 import { ENGINE, MANIFEST, SIGNATURE, SIGNER } from "./manifest.ts";
-import { readWholeSlot, type SlotContent, slotPath } from "./slots.ts";
+import { readWholeSlot, type SlotContent, type SlotFolder, slotPath } from "./slots.ts";
 import type { SignedImage } from "./verify.ts";
 
 export interface Claim {
@@ -36,8 +36,8 @@ export async function claimSlots(platform: BootPlatform): Promise<Claim> {
 /** Writes, syncs, and reads back. The image may have changed since it was checked, and storage may lie. */
 export async function writeSlot(
   platform: BootPlatform & ImagePlatform,
-  slot: Slot,
-  image: ImageSource,
+  slot: SlotFolder,
+  image: ImageContent,
   { head, manifest, sha256, signer }: SignedImage,
   claim: Claim,
   signal?: CancelSignal,

@@ -5,19 +5,23 @@ import { readFile, streamFile } from "../files/operations.ts";
 import { type BootRecord, changeBoot, otherSlot, readBoot, type Slot, type BootPlatform } from "./boot.ts";
 import { type HashingPlatform, measure } from "./hashing.ts";
 import { CLAIM, pathIn, type SlotPlatform, unreadable, unwritable } from "./layout.ts";
-import { entryOf, type Manifest, MANIFEST, parseManifest } from "./manifest.ts";
+import { filesToStart, type Manifest, MANIFEST, parseManifest } from "./manifest.ts";
+
+/** A new version is written and tested here, where there is space, before it takes the place of the oldest. */
+export const STAGING = "new";
+export type SlotFolder = Slot | typeof STAGING;
 
 export interface SlotContent {
-  readonly slot: Slot;
+  readonly slot: SlotFolder;
   readonly manifest: Manifest;
   readonly sha256: string;
 }
 
-export const slotPath = (platform: SlotPlatform, slot: Slot, ...path: string[]): string =>
+export const slotPath = (platform: SlotPlatform, slot: SlotFolder, ...path: string[]): string =>
   pathIn(platform, "slots", slot, ...path);
 
 /** Undefined if its manifest is missing or damaged. */
-export function readSlot(platform: SlotPlatform & HashingPlatform, slot: Slot): Promise<SlotContent | undefined> {
+export function readSlot(platform: SlotPlatform & HashingPlatform, slot: SlotFolder): Promise<SlotContent | undefined> {
   return readFile(platform.files, slotPath(platform, slot, MANIFEST))
     .then((bytes) => ({ slot, manifest: parseManifest(bytes), sha256: toHex(digest(platform, sha256, bytes)) }))
     .catch(unreadable);
@@ -36,19 +40,17 @@ export async function isWhole(
 
 export async function readWholeSlot(
   platform: SlotPlatform & HashingPlatform,
-  slot: Slot,
+  slot: SlotFolder,
 ): Promise<SlotContent | undefined> {
   const content = await readSlot(platform, slot);
   return content && (await isWhole(platform, content)) ? content : undefined;
 }
 
-/** Whether the file that the engine is given is as it was signed. The rest is too much to read at every start. */
+/** Whether each file that it takes to start is as it was signed. */
 export async function canStart(platform: SlotPlatform & HashingPlatform, slot: Slot): Promise<boolean> {
   const content = await readSlot(platform, slot);
   if (!content) return false;
-  const { manifest } = content;
-  const files = manifest.files.filter(({ path }) => path === entryOf(manifest));
-  return isWhole(platform, { ...content, manifest: { ...manifest, files } });
+  return isWhole(platform, { ...content, manifest: { ...content.manifest, files: filesToStart(content.manifest) } });
 }
 
 /** A damaged or lost record is made anew, with the newest whole version on trial if there is another to go back to. */
@@ -62,7 +64,7 @@ export async function recoverBoot(platform: BootPlatform & HashingPlatform): Pro
   const boot: BootRecord =
     a && b
       ? { current: a.manifest.version > b.manifest.version ? "a" : "b", state: "new", other: "fallback" }
-      : { current: (a ?? b)!.slot, state: "confirmed", other: "nothing" };
+      : { current: a ? "a" : "b", state: "confirmed", other: "nothing" };
   await changeBoot(platform, found, boot).catch(unwritable);
   return boot;
 }

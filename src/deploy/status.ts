@@ -1,6 +1,7 @@
 import { isLichenError, LichenError } from "../base/errors.ts";
 import { decodeLatin1 } from "../base/text.ts";
 import { type BootRecord, goBack, otherSlot, type Slot, type BootPlatform } from "./boot.ts";
+import { findFailure } from "./failures.ts";
 import { type HashingPlatform, measure } from "./hashing.ts";
 import { type DeviceRecord, readDevice, readRecord, unreadable } from "./layout.ts";
 import { parseManifest, SIGNER } from "./manifest.ts";
@@ -19,8 +20,11 @@ export interface InstalledVersion {
 
 export interface SlotStatus extends InstalledVersion {
   readonly slot: Slot;
+  readonly product?: string;
   /** Every file matches its hash. */
   readonly whole: boolean;
+  /** Why it last failed, if it has. */
+  readonly failure?: string;
 }
 
 export interface DeviceStatus extends DeviceRecord {
@@ -41,6 +45,7 @@ async function describe<State>(
   if (!content) return undefined;
   const { manifest, sha256 } = content;
   const signer = await readRecord(platform, `slots/${slot}/${SIGNER}`).catch(unreadable);
+  const failure = await findFailure(platform, sha256);
   const wasWhole = [earlier?.current, earlier?.other].some(
     (was) => was?.slot === slot && was.sha256 === sha256 && was.whole,
   );
@@ -50,12 +55,14 @@ async function describe<State>(
     slot,
     sha256,
     signer: signer && decodeLatin1(signer),
+    ...(manifest.product && { product: manifest.product }),
+    ...(failure && { failure: failure.reason }),
     whole: wasWhole || (await isWhole(platform, content)),
   };
 }
 
 /** A damaged record counts as none, or it would stop every update. One in a newer format does not. */
-async function describeRoots(platform: BootPlatform & HashingPlatform): Promise<InstalledVersion | undefined> {
+export async function describeRoots(platform: BootPlatform & HashingPlatform): Promise<InstalledVersion | undefined> {
   try {
     const record = await readRecord(platform, ROOTS_RECORD);
     return record && { version: parseManifest(record).version, sha256: (await measure(platform, record)).sha256 };

@@ -14,7 +14,7 @@ export function versionReplacedBy(
 
 /** Throws if the device must not take the image. False if it has it already. */
 export function isNeeded({ manifest, sha256 }: { manifest: Manifest; sha256: string }, device: DeviceStatus): boolean {
-  const { target, version, architecture } = manifest;
+  const { target, version, product, architecture } = manifest;
   if (target !== "roots" && target !== device.target)
     throw refuse(
       "wrong-target",
@@ -25,6 +25,9 @@ export function isNeeded({ manifest, sha256 }: { manifest: Manifest; sha256: str
       "wrong-target",
       `The image's engine is for ${architecture}, and this device is ${device.architecture}.`,
     );
+  const own = (device.current ?? device.other)?.product;
+  if (own !== undefined && product !== own && !(target === "roots" && product === undefined))
+    throw refuse("wrong-product", `The image is for ${product ?? "no product"}, and this device is a ${own}.`);
 
   const installed = versionReplacedBy(manifest, device);
   if (!installed || version > installed.version) return true;

@@ -2,9 +2,10 @@
 
 import { onCancel } from "../base/cancel.ts";
 import { isLichenError, LichenError } from "../base/errors.ts";
+import type { Content } from "../base/streams.ts";
 import { withFileLock } from "../files/lock.ts";
 import { streamFile } from "../files/operations.ts";
-import type { HttpsTlsOptions } from "../https/client.ts";
+import type { HttpsClientOptions, HttpsTlsOptions } from "../https/client.ts";
 import type { ProxyChoice } from "../net/proxy-choice.ts";
 import { parseUrl } from "../net/url.ts";
 import type { SshClient } from "../ssh/client/options.ts";
@@ -13,13 +14,19 @@ import { checkClientOptions } from "../tls/option-checks.ts";
 import { discardDownload, type Download, download, fileOrigin, httpOrigin } from "./download.ts";
 import {
   checkInstallOptions,
+  failedBefore,
   installImage,
+  installTrusted,
+  readTrustedImage,
+  whyBarred,
   type InstallPlatform,
   type InstallOptions,
   type InstallResult,
 } from "./install.ts";
 import { timeIfClockIsBehind } from "./known-time.ts";
-import { INCOMING, pathIn, readDevice } from "./layout.ts";
+import { INCOMING, pathIn, readDevice, unwritable } from "./layout.ts";
+import { isCount, isSha256, isText, loadRecord, saveRecord } from "./records.ts";
+import { deviceStatus } from "./status.ts";
 
 export interface UpdateOptions extends InstallOptions {
   /** For an https server. Its `trust` has no say in who may sign the image. */
@@ -32,23 +39,36 @@ export interface UpdateOptions extends InstallOptions {
 
 type ImageServer = Download & { close(): Promise<void> };
 
-async function webServer(
+/** `tls`, for a device whose clock may have been reset. */
+export async function tlsForDevice(platform: InstallPlatform, tls: HttpsTlsOptions = {}): Promise<HttpsTlsOptions> {
+  checkClientOptions("tls", tls);
+  return { ...tls, trust: { atOrAfter: await timeIfClockIsBehind(platform), ...tls.trust } };
+}
+
+export async function clientOptionsFor(
   platform: InstallPlatform,
   address: string,
-  { tls = {}, proxy }: UpdateOptions,
-): Promise<ImageServer> {
-  const url = parseUrl(address);
-  checkClientOptions("tls", tls);
-  const own = { ...tls, trust: { atOrAfter: await timeIfClockIsBehind(platform), ...tls.trust } };
-  const client = (await import("../https/client.ts")).createHttpsClient(platform, {
+  { tls, proxy }: Pick<UpdateOptions, "tls" | "proxy">,
+): Promise<HttpsClientOptions> {
+  const [url, own] = [parseUrl(address), await tlsForDevice(platform, tls)];
+  return {
     // The certificate and the name do not follow a redirect to another host.
     tls: (host) => (host === url.host ? own : { ...own, credentials: undefined, serverName: undefined }),
     proxy,
     gzip: false,
-  });
-  // The query is left out of the stored name, since it may hold a token.
-  const name = url.origin + url.target.replace(/\?.*/s, "");
-  return { name, connect: async () => httpOrigin(client, address), close: () => client.close() };
+  };
+}
+
+/** The query is left out, since it may hold a token. */
+export function storedName(address: string): string {
+  const { origin, target } = parseUrl(address);
+  return origin + target.replace(/\?.*/s, "");
+}
+
+async function webServer(platform: InstallPlatform, address: string, options: UpdateOptions): Promise<ImageServer> {
+  const clientOptions = await clientOptionsFor(platform, address, options);
+  const client = (await import("../https/client.ts")).createHttpsClient(platform, clientOptions);
+  return { name: storedName(address), connect: async () => httpOrigin(client, address), close: () => client.close() };
 }
 
 function sftpServer(
@@ -69,17 +89,55 @@ function sftpServer(
   };
 }
 
+/** Which image the last download was. */
+interface LastDownload {
+  readonly name: string;
+  readonly tag: string;
+  readonly sha256: string;
+  readonly version: number;
+}
+
+const LAST_DOWNLOAD = "last-download.json";
+
+/** If the last download would change nothing now: its tag, and what installing it again would give. */
+async function recall(
+  platform: InstallPlatform,
+  server: Download,
+  { retry }: InstallOptions,
+): Promise<{ tag: string; outcome: InstallResult | Error } | undefined> {
+  const { name, tag, sha256, version } = await loadRecord<LastDownload>(platform, LAST_DOWNLOAD);
+  if (name !== server.name || !isText(tag) || !isSha256(sha256) || !isCount(version)) return undefined;
+  const status = await deviceStatus(platform);
+  const unchanged = { changed: false, version, previousVersion: version };
+  if (status.roots?.sha256 === sha256) return { tag, outcome: { ...unchanged, target: "roots" } };
+  if (status.current?.sha256 === sha256 && status.current.whole)
+    return { tag, outcome: { ...unchanged, target: status.target } };
+  const why = retry ? undefined : await whyBarred(platform, sha256, status);
+  return why === undefined ? undefined : { tag, outcome: failedBefore(version, why) };
+}
+
 async function installFrom(
   platform: InstallPlatform,
   server: Download,
   options: InstallOptions,
   mayRetry = true,
 ): Promise<InstallResult> {
-  const { path, wasResumed } = await download(platform, server);
+  const known = await recall(platform, server, options);
+  const downloaded = await download(platform, { ...server, known: known?.tag });
+  if (!downloaded) {
+    if (known && !(known.outcome instanceof Error)) return known.outcome;
+    throw known?.outcome as Error;
+  }
+  const { path, tag, wasResumed } = downloaded;
+  async function install(): Promise<InstallResult> {
+    const image = (): Content => streamFile(platform.files, path);
+    const signed = await readTrustedImage(platform, image, options);
+    const last: LastDownload = { name: server.name, tag, sha256: signed.sha256, version: signed.manifest.version };
+    if (tag && !options.dryRun) await saveRecord(platform, LAST_DOWNLOAD, last).catch(unwritable);
+    return installTrusted(platform, image, signed, options);
+  }
   try {
-    return await installImage(platform, () => streamFile(platform.files, path), options).finally(() =>
-      discardDownload(platform),
-    );
+    return await install().finally(() => discardDownload(platform));
   } catch (error) {
     // A power cut may have torn the part that was kept, so that is no verdict on the server's image.
     const mayBeTorn = wasResumed && isLichenError(error, "integrity-failed", "malformed");
@@ -97,8 +155,7 @@ export async function updateFrom(
   options: UpdateOptions = {},
 ): Promise<InstallResult> {
   const { tls, ssh, onProgress, ...rest } = options;
-  const installing = { ...rest, proxy: rest.trust?.proxy ?? rest.proxy };
-  checkInstallOptions("updateFrom", installing);
+  const installing = checkInstallOptions("updateFrom", { ...rest, proxy: rest.trust?.proxy ?? rest.proxy });
   if (!isUrl(source)) return installImage(platform, () => streamFile(platform.files, source), installing);
   await readDevice(platform);
   const remote = splitSshUrl(source);

@@ -10,7 +10,14 @@ import type { TrustOptions, ValidateOptions, ValidationPlatform } from "../x509/
 import { EXTENDED_USAGES } from "../x509/profile.ts";
 import type { ProblemCode } from "../x509/result.ts";
 import { validate } from "../x509/validate.ts";
-import { checkPayload, type ImageHead, type ImageSource, readHead, type ImagePlatform } from "./image-reader.ts";
+import {
+  checkPayload,
+  type ImageContent,
+  type ImageHead,
+  type ImageSource,
+  readHead,
+  type ImagePlatform,
+} from "./image-reader.ts";
 import { type Manifest, parseManifest, SIGNATURE } from "./manifest.ts";
 import { altered, type Refusal, refuse } from "./refusal.ts";
 
@@ -41,7 +48,7 @@ export interface SignedImage extends ImageInfo {
 
 export async function readSignedImage(
   platform: ValidationPlatform & ImagePlatform,
-  image: ImageSource,
+  image: ImageContent,
   { allow, signal }: Pick<VerifyImageOptions, "allow" | "signal">,
 ): Promise<SignedImage> {
   const { manifest, signature } = await readHead(platform, image);
@@ -79,9 +86,10 @@ const SIGN_WITH_CODE = 'Sign with a certificate from "lichen cert issue --kind c
 /** `ifUnknown` is the way out when the signer leads to none of the roots. */
 export async function checkSigner(
   platform: ValidationPlatform,
-  { signer, enclosed }: SignedImage,
+  { signer, enclosed }: Pick<SignedImage, "signer" | "enclosed">,
   options: VerifyImageOptions,
   ifUnknown = "",
+  who = "The image's signer",
 ): Promise<void> {
   const goesByClock = !options.at && !options.atOrAfter;
   const waysOut: Partial<Record<ProblemCode, string>> = {
@@ -90,12 +98,12 @@ export async function checkSigner(
     expired: goesByClock ? `If it is not ${formatTime(platform.clock.now())} now, set the clock or give --at.` : "",
   };
   const distrust = (why: string, code: ProblemCode): Error =>
-    refuse("untrusted", `The image's signer is not trusted. ${why} ${waysOut[code] ?? ""}`.trimEnd());
+    refuse("untrusted", `${who} is not trusted. ${why} ${waysOut[code] ?? ""}`.trimEnd());
   const intermediates = [...enclosed.certificates, ...(options.intermediates ?? [])];
   async function requireValid(changes: TrustOptions): Promise<void> {
     const { problems } = await validate(platform, signer, { ...options, intermediates, purpose: "code", ...changes });
     const revoked = problems.find(({ code }) => code === "revoked");
-    if (revoked) throw refuse("revoked", `The image's signer is revoked. ${revoked.message}`);
+    if (revoked) throw refuse("revoked", `${who} is revoked. ${revoked.message}`);
     for (const { code, message } of problems) throw distrust(message, code);
   }
   await requireValid({ crls: [...(options.crls ?? []), ...enclosed.crls] });

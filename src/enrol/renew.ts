@@ -48,7 +48,7 @@ function momentIn({ start, end }: RenewalWindow, leaf: Certificate): number {
   return start + (end - start) * (parseInt(leaf.sha256.slice(0, 8), 16) / 2 ** 32);
 }
 
-function usualDueTime(leaf: Certificate): number {
+export function usualDueTime(leaf: Certificate): number {
   const after = (share: number): number =>
     Number(leaf.notBefore) + share * (Number(leaf.notAfter) - Number(leaf.notBefore));
   return momentIn({ start: after(DUE_AFTER - JITTER), end: after(DUE_AFTER) }, leaf);

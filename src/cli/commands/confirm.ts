@@ -1,4 +1,4 @@
-import { confirm, readBoot } from "../../deploy/boot.ts";
+import { passTrial, readBoot } from "../../deploy/boot.ts";
 import { readDevice } from "../../deploy/layout.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
 import { print, printJson } from "../../settings/io.ts";
@@ -10,7 +10,7 @@ export const command = defineCommand({
   example: "lichen confirm",
   async run({ platform, flags }) {
     await readDevice(platform);
-    const changed = await confirm(platform);
+    const changed = await passTrial(platform);
     if (flags.json) return printJson(platform, { changed });
     if (changed) return print(platform, "Confirmed.");
     const boot = await readBoot(platform);

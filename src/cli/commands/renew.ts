@@ -1,13 +1,10 @@
 import { printable } from "../../base/text.ts";
 import { formatTime } from "../../base/time.ts";
-import { acme } from "../../enrol/acme.ts";
-import { est } from "../../enrol/est.ts";
 import { type EnrolledIdentity, renew } from "../../enrol/renew.ts";
 import { print, printJson, printMessage } from "../../settings/io.ts";
-import { ALLOWANCES } from "../../settings/trust.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
 import { REACH_FLAGS, readReach } from "../reach-flags.ts";
-import { lenientScep } from "../scep.ts";
+import { everyProtocol } from "../renewal.ts";
 
 const lineFor = (what: string, { out, certificate, dueAt }: EnrolledIdentity): string =>
   `${printable(out)}: ${what}, valid until ${formatTime(certificate.notAfter)}, due on ${formatTime(dueAt)}`;
@@ -18,8 +15,7 @@ export const command = defineCommand({
   details: "A certificate is due at about two thirds of its life. Run this at each start, and daily.",
   example: "lichen renew",
   async run({ platform, flags }) {
-    const protocols = [est(), lenientScep(), acme()];
-    const options = { protocols, allowances: Object.values(ALLOWANCES), force: flags.force };
+    const options = { ...everyProtocol(), force: flags.force };
     const { renewed, kept, pending, failed } = await renew(platform, { ...options, ...readReach(platform, flags) });
     const failures = failed.map(({ out, error }) => ({ out, code: error.code, message: error.message }));
     const lines = [

@@ -1,3 +1,4 @@
+import { printable } from "../../base/text.ts";
 import { deviceStatus, type DeviceStatus } from "../../deploy/status.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
 import { print, printJson } from "../../settings/io.ts";
@@ -28,6 +29,8 @@ export const command = defineCommand({
       `target   ${target}${architecture ? ` on ${architecture}` : ""}`,
       `current  ${describeSlot(current)}`,
       `other    ${describeSlot(other)}`,
+      ...(current?.product ? [`product  ${current.product}`] : []),
+      ...(other?.state === "failed" && other.failure ? [`failure  ${printable(other.failure)}`] : []),
       ...(roots ? [`roots    version ${roots.version}`] : []),
     ];
     await (flags.json ? printJson(platform, status) : print(platform, lines.join("\n")));

@@ -1,22 +1,22 @@
 import { installImage, type InstallResult } from "../../deploy/install.ts";
 import { readDevice } from "../../deploy/layout.ts";
 import { isUrl, updateFrom } from "../../deploy/update.ts";
-import { parseChoice } from "../../settings/flags.ts";
 import { print, printJson } from "../../settings/io.ts";
 import { readTrustOptions, TRUST_FLAGS } from "../../settings/trust.ts";
-import { REVOCATION_MODES } from "../../x509/options.ts";
 import { CLIENT_CREDENTIAL_FLAGS, readClientCredentials } from "../client-credentials.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
 import { createProgressLine } from "../progress.ts";
 import { SSH_FLAGS } from "../ssh/flags.ts";
 import { blameUnlessRefused, describeInstall, imageAt, installAsJson, reportFailure } from "../update/report.ts";
+import { SIGNER_FLAGS, signerTrustOf } from "../update/signer-flags.ts";
 
 export const command = defineCommand({
   summary: "Install a signed image on this device.",
   operands: "URL|FILE",
   flags: {
     "dry-run": { help: "Check the image, and install nothing." },
-    "signer-revocation": { value: "MODE", help: "As --revocation, but for the image's signer." },
+    retry: { help: "Take an image that has failed on this device before." },
+    ...SIGNER_FLAGS,
     ...TRUST_FLAGS,
     ...CLIENT_CREDENTIAL_FLAGS,
     ...SSH_FLAGS,
@@ -32,10 +32,7 @@ export const command = defineCommand({
     async function install(): Promise<InstallResult> {
       await readDevice(platform);
       const trust = await readTrustOptions(platform, flags);
-      const revocation =
-        parseChoice("signer-revocation", flags["signer-revocation"], REVOCATION_MODES) ??
-        (trust.revocation === "require" ? "require" : undefined);
-      const options = { ...trust, roots: undefined, pins: undefined, revocation, dryRun };
+      const options = { ...signerTrustOf(trust, flags), dryRun, retry: flags.retry };
       if (!isUrl(source))
         return installImage(platform, imageAt(platform, source), options).catch(blameUnlessRefused(source));
       const progress = createProgressLine(platform);

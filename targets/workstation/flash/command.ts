@@ -18,8 +18,10 @@ import type { Platform } from "../../../src/hal/platform.ts";
 import { type Flags, type FlagValues, usageError } from "../../../src/settings/flags.ts";
 import { print, printJson, printMessage, requirePassword } from "../../../src/settings/io.ts";
 import { readTrustOptions, TRUST_FLAGS } from "../../../src/settings/trust.ts";
+import { type Certificate, nameOf } from "../../../src/x509/certificate.ts";
+import { readCertificates } from "../../../src/x509/read.ts";
 import { readWhole } from "../input.ts";
-import type { Destination, Job } from "./destination.ts";
+import type { Destination, Job, Survey } from "./destination.ts";
 import { emulatedDestination } from "./emulated.ts";
 import { folderDestination } from "./folder.ts";
 import { planFlash } from "./plan.ts";
@@ -33,8 +35,9 @@ const FLAGS = {
     required: true,
     help: "dir:PATH, serial:PATH[?baud=N], ssh://USER@HOST:PORT/PATH or emulator:DIR.",
   },
-  roots: { value: "FILE", repeat: true, help: "The trust anchors for images. The first flash installs them for good." },
+  roots: { value: "FILE", repeat: true, help: "The trust anchors for images. Only the first flash installs them." },
   "dry-run": { help: "Make the checks and print the plan, but write nothing." },
+  retry: { help: "Take an image that has failed on this device before." },
   path: { value: "DIR", help: "Over a console: the device's folder. The default is lichen, where the shell starts." },
   user: { value: "NAME", help: "Over a console: the name to log in with." },
   prompt: { value: "SPEC", help: "Over a console: the shell's prompt, if it is not detected." },
@@ -52,6 +55,26 @@ interface Report extends InstallResult {
   readonly folder: string;
   readonly plan: readonly string[];
   readonly bytesSent?: number;
+  /** The SHA-256 of each of `--roots` that the device does not have, and has not been given. */
+  readonly ignoredAnchors?: readonly string[];
+}
+
+/** Whoever can flash a device could replace its anchors by hand, but should not do so by a slip. */
+async function reportIgnoredAnchors(
+  platform: Platform,
+  { anchors }: Survey,
+  roots: readonly Certificate[] = [],
+): Promise<Pick<Report, "ignoredAnchors">> {
+  if (!anchors || roots.length === 0) return {};
+  const own = readCertificates(anchors);
+  const ignored = roots.filter((root) => !own.some((anchor) => anchor.equals(root)));
+  const wayOut = 'Use "lichen release anchors", or delete its device.json and flash again.';
+  for (const root of ignored)
+    await printMessage(
+      platform,
+      `The device keeps its anchors, so ${nameOf(root)} of --roots is not installed. ${wayOut}`,
+    );
+  return ignored.length > 0 ? { ignoredAnchors: ignored.map(({ sha256 }) => sha256) } : {};
 }
 
 async function openDestination(platform: Platform, flags: FlashFlags): Promise<Destination> {
@@ -83,6 +106,7 @@ async function forwardTrust(platform: Platform, flags: FlashFlags): Promise<Pick
     ...flags.allow.flatMap((name) => ["--allow", name]),
   ];
   if (flags.revocation !== undefined) words.push("--revocation", flags.revocation);
+  if (flags.retry) words.push("--retry");
   if (flags.offline) words.push("--offline");
   const evidence = new Map<string, Uint8Array>();
   for (const flag of ["untrusted", "crl", "ocsp"] as const) {
@@ -118,7 +142,16 @@ async function flash(platform: Platform, path: string, flags: FlashFlags): Promi
     const survey = await destination.survey(target === "roots" ? undefined : target);
     const { changes, previousVersion, provision, lendsEngine, steps } = planFlash(signed, image.length, survey, roots);
     if (provision && !roots!.some(({ isCa }) => isCa)) await printMessage(platform, NO_CA);
-    const report = { changed: changes, target, version, previousVersion, folder: survey.folder, plan: steps };
+    const ignored = await reportIgnoredAnchors(platform, survey, roots);
+    const report = {
+      changed: changes,
+      target,
+      version,
+      previousVersion,
+      folder: survey.folder,
+      plan: steps,
+      ...ignored,
+    };
     // The same payload from another signer is still sent, since only the device knows whom it trusts.
     const isSettled = !changes && versionReplacedBy(signed.manifest, survey.status!)?.signer === signed.signer.sha256;
     if (flags["dry-run"] || isSettled) return report;
@@ -126,7 +159,7 @@ async function flash(platform: Platform, path: string, flags: FlashFlags): Promi
       image,
       provision,
       lendsEngine,
-      options,
+      options: { ...options, retry: flags.retry },
       ...(await forwardTrust(platform, flags)),
       onProgress: progress.showBytes,
     };

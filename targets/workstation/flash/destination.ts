@@ -10,6 +10,8 @@ export interface Survey {
   readonly folder: string;
   /** Absent until a first flash has run to its end. */
   readonly status?: DeviceStatus;
+  /** The device's anchors.pem, if it has been flashed. */
+  readonly anchors?: Uint8Array;
   /** Whether the device runs shell scripts, and so gets `run`. */
   readonly hasShell: boolean;
   /** The command that starts the device's own engine. Null if it has none, and absent if it cannot be asked. */

@@ -2,7 +2,7 @@
 import { ignoreError } from "../../../src/base/errors.ts";
 import { installImage } from "../../../src/deploy/install.ts";
 import type { Payload } from "../../../src/deploy/image-writer.ts";
-import { BOOT, DEVICE, pathIn, readRecord } from "../../../src/deploy/layout.ts";
+import { ANCHORS, BOOT, DEVICE, pathIn, readRecord } from "../../../src/deploy/layout.ts";
 import { deviceStatus } from "../../../src/deploy/status.ts";
 import { createFolders } from "../../../src/files/operations.ts";
 import { parentPath } from "../../../src/files/paths.ts";
@@ -10,7 +10,9 @@ import { replaceFile } from "../../../src/files/replace.ts";
 import type { Platform } from "../../../src/hal/platform.ts";
 import { type Destination, EXECUTABLES, type Survey } from "./destination.ts";
 
-export async function surveyFolder(device: Platform): Promise<Pick<Survey, "folder" | "status" | "freeBytes">> {
+export async function surveyFolder(
+  device: Platform,
+): Promise<Pick<Survey, "folder" | "status" | "anchors" | "freeBytes">> {
   const { files, stateFolder: folder } = device;
   let existing = folder;
   while (!(await files.stat(existing))) existing = parentPath(files, existing);
@@ -18,6 +20,7 @@ export async function surveyFolder(device: Platform): Promise<Pick<Survey, "fold
   return {
     folder,
     status: isFlashed ? await deviceStatus(device) : undefined,
+    anchors: isFlashed && (await readRecord(device, ANCHORS)),
     freeBytes: await files.freeSpace?.(existing).catch(ignoreError),
   };
 }

@@ -1,13 +1,14 @@
 // Decides what a flash will do, and refuses what can be refused before anything is written.
 import { encodeUtf8, printable } from "../../../src/base/text.ts";
 import type { Payload } from "../../../src/deploy/image-writer.ts";
-import { commandScript, ENGINE_NAMES, runScript } from "../../../src/deploy/launcher-script.ts";
+import { ENGINE_NAMES, launcherScripts } from "../../../src/deploy/launcher-script.ts";
 import { ANCHORS, DEVICE, encodeDevice, UPDATER } from "../../../src/deploy/layout.ts";
 import { ENGINE, holds, type ImageTarget } from "../../../src/deploy/manifest.ts";
 import { refuse } from "../../../src/deploy/refusal.ts";
 import { checkSpace, isNeeded, spaceFor, versionReplacedBy } from "../../../src/deploy/suitability.ts";
 import type { SignedImage } from "../../../src/deploy/verify.ts";
 import { usageError } from "../../../src/settings/flags.ts";
+import { shellQuote } from "../../../src/ssh/client/sessions.ts";
 import type { Certificate } from "../../../src/x509/certificate.ts";
 import { encodeCertificates } from "../../../src/x509/issuing/certificate.ts";
 import { commandFiles, UPDATER_COMMANDS } from "../built.ts";
@@ -29,7 +30,7 @@ function provisionFor(target: ImageTarget, survey: Survey, anchors: readonly Cer
   for (const [name, bytes] of commandFiles(target, UPDATER_COMMANDS)) files.set(`${UPDATER}/${name}`, bytes);
   if (survey.hasShell && target !== "ce") {
     const engine = survey.engine?.command ?? ENGINE_NAMES[target];
-    files.set("lichen", encodeUtf8(commandScript(target, engine))).set("run", encodeUtf8(runScript(target, engine)));
+    for (const script of launcherScripts(target, shellQuote(engine))) files.set(...script);
   }
   files.set(ANCHORS, encodeUtf8(encodeCertificates(anchors)));
   return files.set(DEVICE, encodeDevice({ target, architecture: survey.architecture }));

@@ -1,12 +1,12 @@
 // A device that is reached through its shell, over SSH or a console. Its own updater checks and installs the image.
 import { LichenError } from "../../../src/base/errors.ts";
 import { collect } from "../../../src/base/streams.ts";
-import { printable, quote } from "../../../src/base/text.ts";
+import { encodeUtf8, printable, quote } from "../../../src/base/text.ts";
 import { architectureOfMachine } from "../../../src/deploy/architecture.ts";
 import { packFiles } from "../../../src/deploy/image-writer.ts";
 import type { InstallResult } from "../../../src/deploy/install.ts";
 import { ENGINE_NAMES } from "../../../src/deploy/launcher-script.ts";
-import { BOOT, DEVICE, INCOMING, UPDATER } from "../../../src/deploy/layout.ts";
+import { ANCHORS, BOOT, DEVICE, INCOMING, UPDATER } from "../../../src/deploy/layout.ts";
 import { ENGINE, type ImageTarget } from "../../../src/deploy/manifest.ts";
 import { refuse } from "../../../src/deploy/refusal.ts";
 import { demand, type Shell, upload } from "../../../src/deploy/remote/shell.ts";
@@ -65,6 +65,7 @@ export function posixDestination(platform: Platform, shell: Shell, path: string,
     return {
       folder,
       status,
+      anchors: status && encodeUtf8((await shell.run(inFolder(`cat ${ANCHORS}`))).output),
       engine: status || !target ? undefined : await findEngine(shell, target, engineName),
       architecture: architectureOfMachine(printable(facts.get("machine") ?? "")) || undefined,
       freeBytes: kibibytes === undefined ? undefined : Number(kibibytes) * 1024,

@@ -25,15 +25,17 @@ import { print, printJson, printMessage } from "../../../src/settings/io.ts";
 import { readCertificateFiles } from "../../../src/settings/trust.ts";
 import { nameOf } from "../../../src/x509/certificate.ts";
 import { encodeCertificates } from "../../../src/x509/issuing/certificate.ts";
-import { commandFiles, UPDATER_COMMANDS } from "../built.ts";
+import { commandFiles, supervisorFor, UPDATER_COMMANDS } from "../built.ts";
 import { readCrls, readWhole } from "../input.ts";
 import { imageAsJson } from "./inspect.ts";
+import { readService, SERVICE_FLAGS, trialSecondsOf } from "./service.ts";
 import { describeSizes } from "./sizes.ts";
 
 const FLAGS = {
   target: { value: "node|quickjs|ce", help: "What the device runs. An image of roots suits all three." },
   version: { value: "N", required: true, help: "A whole number. A device refuses a lower one than it has." },
   out: { value: "IMAGE", short: "o", required: true, help: "Where to write the image." },
+  product: { value: "NAME", help: "What the image is for. A device refuses another product's." },
   ...CREDENTIAL_FLAGS,
   ...SIGNING_FLAGS,
   crl: { value: "FILE", repeat: true, help: "A CRL to enclose, for devices that cannot ask about the signer." },
@@ -48,6 +50,8 @@ const FLAGS = {
   commands: { value: "LIST", help: 'Include these lichen commands, and a new updater. With "update", just that.' },
   "self-test": { value: "FILE", help: "A module to run on the device before the switch. It fails by throwing." },
   "confirm-within": { value: "SECONDS", help: "Stop the new version and go back, unless it confirms in this time." },
+  "must-confirm": { help: "Only confirm passes the trial, and no run that ends with 0 or lasts long. For inetd." },
+  ...SERVICE_FLAGS,
   "source-map": { value: "FILE", help: 'Save what "lichen image trace" needs. It does not go into the image.' },
   sizes: { help: "List what takes the space in your program, on standard error." },
   ...JSON_FLAG,
@@ -79,12 +83,14 @@ async function programFiles(
     if (isCommand && flags[flag] !== undefined) throw usageError(`--${flag} is for a program of your own.`);
   if (target === "ce" && flags.engine !== undefined)
     throw usageError("On ce the engine is the host's, so there is no --engine.");
-  const commands = flags.commands === undefined ? undefined : [...splitList(flags.commands), ...UPDATER_COMMANDS];
+  const namesCommands = flags.commands !== undefined || (flags.service && !isCommand);
+  const commands = namesCommands ? [...splitList(flags.commands), ...UPDATER_COMMANDS] : undefined;
   const files = new Map(isCommand || commands ? commandFiles(target, commands) : []);
+  if (flags.service) files.set(names.programOf(target), supervisorFor(target));
   if (!isCommand) {
     const forImage = { selfTest: flags["self-test"] };
     const { code, sourceMap = "", sizes } = await bundleApp(app, target, { builtInRoots, forImage });
-    files.set(names.programOf(target), encodeUtf8(code));
+    files.set((flags.service ? names.servedProgramOf : names.programOf)(target), encodeUtf8(code));
     if (flags["source-map"] !== undefined) await writeOutput(platform, flags["source-map"], encodeUtf8(sourceMap));
     if (flags.sizes) await platform.process.stderr.write(encodeUtf8(describeSizes(sizes)));
   }
@@ -101,7 +107,8 @@ function chooseTarget(app: string, flags: BuildFlags): names.Manifest["target"] 
   const target = parseChoice("target", flags.target, names.TARGETS);
   if (app !== "roots") return target ?? raise("--target node|quickjs|ce is required.");
   const forPrograms = [flags.engine, flags.commands, flags["self-test"], flags["confirm-within"], ...flags.settings];
-  if (forPrograms.some((value) => value !== undefined)) raise("An image of roots takes only --roots and --distrust.");
+  if (flags.service || flags["must-confirm"] || forPrograms.some((value) => value !== undefined))
+    raise("An image of roots takes only --roots and --distrust.");
   return flags.roots.length + flags.distrust.length > 0
     ? "roots"
     : raise("An image of roots needs --roots or --distrust.");
@@ -121,7 +128,8 @@ export const build = defineCommand({
   async run({ platform, flags, operands: [app] }) {
     const target = chooseTarget(app!, flags);
     const version = parseInteger("version", flags.version)!;
-    const confirmWithinSeconds = parseInteger("confirm-within", flags["confirm-within"], 1, names.MAX_CONFIRM_SECONDS);
+    const deadline = parseInteger("confirm-within", flags["confirm-within"], 1, names.MAX_CONFIRM_SECONDS);
+    const service = await readService(flags);
     const credential = await readCredential(platform, flags, flags);
     const signer = credential.chain[0]!;
     if (!isForCodeSigning(signer))
@@ -133,7 +141,10 @@ export const build = defineCommand({
     const description = {
       target,
       version,
-      confirmWithinSeconds,
+      product: flags.product,
+      confirmWithinSeconds: service ? trialSecondsOf(service, deadline) : deadline,
+      mustConfirm: flags["must-confirm"] || undefined,
+      service,
       architecture: engine && architectureOfExecutable(engine),
     };
     const signing = { ...readSigningOptions(flags), signers: [credential], crls: await readCrls(platform, flags.crl) };

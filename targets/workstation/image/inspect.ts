@@ -12,10 +12,11 @@ export function imageAsJson({ manifest, sha256, signer, signingTime }: ImageInfo
 }
 
 function describeImage({ manifest, sha256, signer, signingTime }: ImageInfo): string {
-  const { target, version, architecture, files } = manifest;
+  const { target, version, product, service, architecture, files } = manifest;
   return [
     `target   ${target}${architecture ? `, with an engine for ${architecture}` : ""}`,
-    `version  ${version}`,
+    `version  ${version}${service ? ", a service" : ""}`,
+    ...(product ? [`product  ${product}`] : []),
     `sha256   ${sha256}`,
     `signer   ${printable(signer.subject.toString())}${signingTime ? `, on ${formatTime(signingTime)}` : ""}`,
     ...files.map(({ path, size, sha256 }) => `${String(size).padStart(10)}  ${sha256.slice(0, 16)}  ${path}`),

@@ -1,19 +1,26 @@
-// The text of the two kinds of service. `words` is the command, and holds no control character.
+// The text of the two kinds of service.
+
+export interface ServiceCommand {
+  /** They hold no control character. */
+  readonly words: readonly string[];
+  readonly description: string;
+  /** A supervisor keeps a log of its own, and has nothing to reload. */
+  readonly isSupervised?: boolean;
+}
 
 /** systemd.service(5), "Command lines": % and $ expand even inside quotes. */
 const forSystemd = (word: string): string => `"${word.replace(/["\\]/g, "\\$&").replace(/[%$]/g, "$&$&")}"`;
 const forShell = (word: string): string => `'${word.replace(/'/g, "'\\''")}'`;
 
-export function systemdUnit(words: readonly string[]): string {
+export function systemdUnit({ words, description, isSupervised }: ServiceCommand): string {
   return `[Unit]
-Description=Lichen TLS proxy
+Description=${description}
 Wants=network-online.target
 After=network-online.target
 
 [Service]
 ExecStart=${words.map(forSystemd).join(" ")}
-ExecReload=/bin/kill -HUP $MAINPID
-Restart=on-failure
+${isSupervised ? "StandardOutput=null\nSuccessExitStatus=143\nRestart=always" : "ExecReload=/bin/kill -HUP $MAINPID\nRestart=on-failure"}
 RestartSec=5
 KillMode=mixed
 NoNewPrivileges=true
@@ -24,9 +31,18 @@ WantedBy=multi-user.target
 }
 
 /** `stem` with ".pid" and ".log" names its two files. They outlive a reboot, so the process is known by its start too. */
-export function initScript(words: readonly string[], stem: string): string {
+export function initScript({ words, description, isSupervised }: ServiceCommand, name: string, stem: string): string {
   return `#!/bin/sh
-# Starts and stops the Lichen TLS proxy.
+# chkconfig: 2345 90 10
+# description: ${description}
+### BEGIN INIT INFO
+# Provides:          ${name}
+# Required-Start:    $local_fs $network
+# Required-Stop:     $local_fs $network
+# Default-Start:     2 3 4 5
+# Default-Stop:      0 1 6
+# Short-Description: ${description}
+### END INIT INFO
 stem=${forShell(stem)}
 
 identity() {
@@ -40,10 +56,10 @@ running() {
 
 start() {
   running && return
-  setsid ${words.map(forShell).join(" ")} --log-to-state </dev/null >"$stem.log" 2>&1 &
+  setsid ${words.map(forShell).join(" ")} </dev/null ${isSupervised ? ">/dev/null" : '--log-to-state >"$stem.log"'} 2>&1 &
   identity $! >"$stem.pid"
   sleep 2
-  running || { cat "$stem.log"; return 1; }
+  running || { ${isSupervised ? 'echo "It has ended. Start it by hand to see why."' : 'cat "$stem.log"'}; return 1; }
 }
 
 stop() {
@@ -55,8 +71,8 @@ stop() {
 case "$1" in
   start) start ;;
   stop) stop ;;
-  restart) stop && start ;;
-  reload) running && kill -HUP "$pid" ;;
+  restart | force-reload) stop && start ;;
+  reload) ${isSupervised ? "stop && start" : 'running && kill -HUP "$pid"'} ;;
   status) if running; then echo "Running as process $pid."; else echo "Stopped."; exit 3; fi ;;
   *) echo "Usage: $0 start|stop|restart|reload|status"; exit 2 ;;
 esac
