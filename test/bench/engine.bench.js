@@ -7,29 +7,16 @@ import { createServer } from "node:https";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { writePem } from "../../src/asn1/pem.ts";
-import { buildStaticEngine, cached, fetchNewer } from "../support/engine-cache.js";
+import { buildStaticEngine, fetchNewer } from "../support/engine-cache.js";
 import { ENGINES, lichenCommandOn } from "../support/engines.js";
+import { buildRelease } from "../support/release.js";
 import { lichenCommand, PROJECT, runOk, start } from "../support/workstation.js";
 import { largeCrl } from "../x509/support/large-crl.js";
 import { issue, issueCa, NOW } from "../x509/support/pki.js";
 import { race } from "./support.js";
 
-const RELEASE = "6379515";
 const SIZE = 4_000_000;
 const STOCK = "the release on stock qjs";
-
-function buildRelease() {
-  const folder = cached(`release-${RELEASE}`, (work) => {
-    const tree = join(work, "tree");
-    fs.mkdirSync(tree);
-    execFileSync("git", ["archive", "--output", join(work, "tree.tar"), RELEASE], { cwd: PROJECT });
-    execFileSync("tar", ["-xf", "../tree.tar"], { cwd: tree });
-    fs.symlinkSync(join(PROJECT, "node_modules"), join(tree, "node_modules"));
-    execFileSync(process.execPath, ["build.mjs", "--quiet"], { cwd: tree });
-    return join(tree, "dist", "quickjs");
-  });
-  return join(folder, "lichen.js");
-}
 
 function armCurl() {
   const skipped = ["recommends", "suggests", "conflicts", "breaks", "replaces", "enhances"].map(
@@ -83,7 +70,7 @@ export default async function* () {
   const leaf = issue("Leaf", root, { crls: ["http://127.0.0.1/list"] }).der;
   const files = { leaf, root: writePem("CERTIFICATE", root.der), list: largeCrl(root, 100_000, "01") };
   for (const [name, content] of Object.entries(files)) fs.writeFileSync(join(cwd, name), content);
-  const [qemu, ...stock] = [...ENGINES["qjs-armv5"].launcher(), buildRelease()];
+  const [qemu, ...stock] = [...ENGINES["qjs-armv5"].launcher(), join(buildRelease(), "dist", "quickjs", "lichen.js")];
   const { url, sshPort, stop } = await startServers(cwd, data);
 
   /** Runs a command from a clean state. If it writes "copy", that must be the data. */

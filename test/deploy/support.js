@@ -43,7 +43,12 @@ export async function imageOf(
   });
   const signing = { signers: [{ chain: [signer], key }], crls };
   return collect(
-    writeImage(createSandbox({ now: signedAt }), { target: "ce", version, ...fields }, new Map(bytes), signing),
+    writeImage(
+      createSandbox({ now: signedAt, nativeCompression: undefined }),
+      { target: "ce", version, ...fields },
+      new Map(bytes),
+      signing,
+    ),
     Infinity,
   );
 }

@@ -8,10 +8,10 @@ import { WORKSTATION_COMMANDS } from "../../targets/workstation/catalog.ts";
 import { wordsOf } from "../cli/commands.js";
 import { lichen, PROJECT, useFolder } from "../support/workstation.js";
 import { runCommand } from "./command.js";
-import { blocksOf, commandsOf, fileNameOf, PAGES, programsOf, textOf, WALK } from "./pages.js";
+import { blocksOf, commandsOf, fileNameOf, FLEET_WALK, PAGES, programsOf, textOf, WALK } from "./pages.js";
 
-/** The walk has a test of its own, which runs every block. */
-const STAGED_PAGES = PAGES.filter((page) => page !== WALK);
+/** Each walk has a test of its own, which runs every block. */
+const STAGED_PAGES = PAGES.filter((page) => page !== WALK && page !== FLEET_WALK);
 
 /** What each program of a page prints. */
 const OUTPUTS = {
@@ -23,6 +23,7 @@ const OUTPUTS = {
   "docs/enrolment.md": [/^own.pem 20/m, /^CN=till-7$/],
   "docs/files.md": [/files: 2/, /^1$/, /^$/],
   "docs/flashing.md": [/^$/],
+  "docs/fleet.md": [/^Sold.$/],
   "docs/http.md": [/^$/, /^$/],
   "docs/issuing.md": [/BEGIN CERTIFICATE/],
   "docs/mail.md": [/^Grüße day.csv$/, /Total: 12.50/, /Close at six/],

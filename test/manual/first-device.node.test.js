@@ -1,59 +1,16 @@
 // Follows docs/first-device.md in a shell, block by block, and then makes a newcomer's mistakes on the device.
 import assert from "node:assert/strict";
-import * as fs from "node:fs";
-import { delimiter, join } from "node:path";
-import { freePort, PROJECT, run, start, useFolder } from "../support/workstation.js";
-import { blocksOf, fileNameOf, textOf, WALK } from "./pages.js";
-
-/** Each command of a block, with the output that the comments below it promise. */
-const stepsOf = (code) =>
-  code.split(/^(?!# )/m).map((step) => [step.split("\n")[0], step.replace(/.*\n/, "").replace(/^# /gm, "")]);
-
-/** Call it inside `describe`. `shell` runs a line in the folder that the walk has left. */
-function useWalk(target) {
-  const folder = useFolder();
-  const walk = {};
-  let options, port;
-  const adapt = (text) => text.replaceAll("8443", port).replace(/(emulate|--target) ce\b/g, `$1 ${target}`);
-  walk.shell = (line) => run("sh", ["-c", adapt(line)], options);
-
-  before(async () => {
-    for (const name of ["bin", "work"]) fs.mkdirSync(folder.file(name));
-    // As `npm link` does.
-    fs.symlinkSync(join(PROJECT, JSON.parse(textOf("package.json")).bin.lichen), folder.file("bin", "lichen"));
-    const PATH = folder.file("bin") + delimiter + process.env.PATH;
-    options = { cwd: folder.file("work"), env: { PATH, LICHEN_STATE: folder.file("state"), no_proxy: "localhost" } };
-    port = await freePort();
-  });
-  after(() => walk.server?.stop());
-
-  async function follow([line, promised]) {
-    if (line.endsWith(" &")) {
-      walk.server = start("sh", ["-c", `exec ${line.slice(0, -2)}`], options);
-      return assert.equal((await walk.server.waitFor(/.*\n/))[0], promised);
-    }
-    const { status, stdout, stderr } = await walk.shell(line);
-    assert.equal(status, 0, `${line}\n${stdout}${stderr}`);
-    if (promised) assert.equal(stdout, promised, line);
-  }
-
-  it("prints what the page says", async () => {
-    for (const { language, code } of blocksOf(WALK)) {
-      if (language === "sh") for (const step of stepsOf(code)) await follow(step);
-      else fs.writeFileSync(folder.file("work", fileNameOf(code)), adapt(code));
-    }
-  });
-  return walk;
-}
+import { textOf, WALK } from "./pages.js";
+import { useWalk } from "./walk.js";
 
 describe(`${WALK} on quickjs`, function () {
   this.timeout(300_000);
-  useWalk("quickjs");
+  useWalk(WALK, "quickjs", [8443]);
 });
 
 describe(`${WALK} on ce`, function () {
   this.timeout(300_000);
-  const walk = useWalk("ce");
+  const walk = useWalk(WALK, "ce", [8443]);
   const TILL = "lichen emulate ce --state till";
   const build = (flags, signer = "signer") =>
     `echo "console.log(1)" >x.ts && lichen image build x.ts ${flags} --cert ${signer}.pem --key ${signer}.key --out x.img`;

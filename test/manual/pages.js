@@ -5,6 +5,7 @@ import { PROJECT } from "../support/workstation.js";
 export const PAGES = ["README.md", ...readdirSync(join(PROJECT, "docs")).map((name) => `docs/${name}`)];
 
 export const WALK = "docs/first-device.md";
+export const FLEET_WALK = "docs/first-fleet.md";
 
 export const textOf = (page) => readFileSync(join(PROJECT, page), "utf8");
 
@@ -18,7 +19,7 @@ const codeIn = (page, wanted) => blocksOf(page).flatMap(({ language, code }) => 
 export const programsOf = (page) => codeIn(page, "ts");
 
 /** The name that a block gives itself in its first line. */
-export const fileNameOf = (code) => /^\/\/ ([\w-]+\.\w+)\n/.exec(code)?.[1];
+export const fileNameOf = (code) => /^(?:\/\/|#) ([\w-]+\.\w+)\n/.exec(code)?.[1];
 
 /** Each `lichen` command line, without its comment. */
 export function commandsOf(page) {

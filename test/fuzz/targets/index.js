@@ -3,6 +3,7 @@
 import * as archives from "./archives.js";
 import * as cms from "./cms.js";
 import * as deploy from "./deploy.js";
+import * as fleet from "./fleet.js";
 import * as gateway from "./gateway.js";
 import * as http from "./http.js";
 import * as keys from "./keys.js";
@@ -15,6 +16,22 @@ import * as time from "./time.js";
 import * as tls from "./tls.js";
 import * as x509 from "./x509.js";
 
-const areas = [x509, keys, cms, tls, http, ssh, sshFiles, mime, mailboxes, archives, terminal, gateway, time, deploy];
+const areas = [
+  x509,
+  keys,
+  cms,
+  tls,
+  http,
+  ssh,
+  sshFiles,
+  mime,
+  mailboxes,
+  archives,
+  terminal,
+  gateway,
+  time,
+  deploy,
+  fleet,
+];
 
 export const targets = Object.assign({}, ...areas.map((area) => area.targets));

@@ -1,0 +1,24 @@
+// Release 0.1.0, built from this repository's history.
+import { execFileSync } from "node:child_process";
+import * as fs from "node:fs";
+import { join } from "node:path";
+import { PROJECT } from "./workstation.js";
+
+const RELEASE = "6379515";
+
+/** Its folder. It lies within the project, so that it finds the same packages. */
+export function buildRelease() {
+  const folder = join(PROJECT, ".cache", `release-${RELEASE}`);
+  if (fs.existsSync(folder)) return folder;
+  const work = `${folder}.${process.pid}`;
+  fs.mkdirSync(work, { recursive: true });
+  const sources = ["src", "targets", "emulator", "scripts", "build.mjs", "package.json", "LICENSE", "NOTICE"];
+  const input = execFileSync("git", ["archive", RELEASE, ...sources], { cwd: PROJECT, maxBuffer: Infinity });
+  execFileSync("tar", ["-xf", "-"], { cwd: work, input });
+  fs.symlinkSync("../../node_modules", join(work, "node_modules"));
+  execFileSync(process.execPath, ["build.mjs", "--quiet"], { cwd: work });
+  // Another run may have built it meanwhile.
+  if (fs.existsSync(folder)) fs.rmSync(work, { recursive: true });
+  else fs.renameSync(work, folder);
+  return folder;
+}
