@@ -120,8 +120,7 @@ class Client implements MqttClient {
     await briefly(this.receiver.working);
     const link = this.online?.link;
     if (link) {
-      link.sayGoodbye(packets.encodePacket(packets.DISCONNECT, 0));
-      await link.drain().catch(ignoreError);
+      await link.sayGoodbye();
       // Closing on unread data resets the connection, which can destroy what is still on its way.
       await briefly(this.attempt);
     }
@@ -159,6 +158,7 @@ class Client implements MqttClient {
     if (change.filters.map(encodeFilter).length === 0) throw invalid("Give at least one topic filter.");
     for (;;) {
       const { link, broker } = await this.whenOnline();
+      if (change.qos !== undefined) this.subscriptions.checkRoomFor(change.filters);
       try {
         return await this.subscriptions.ask(link, broker.version === "5", change);
       } catch (error) {
