@@ -74,9 +74,10 @@ export async function passTrial(platform: BootPlatform): Promise<boolean> {
  * able to do, such as reaching its update server. It returns false, and writes nothing, if none is on trial. In a
  * service, the supervisor ends the trial once the agent has proved itself too.
  */
-export async function confirm(platform: BootPlatform & SupervisedPlatform): Promise<boolean> {
-  if (!isSupervised(platform)) return passTrial(platform);
-  await tellSupervisor(platform, "confirm");
+export async function confirm(platform: BootPlatform): Promise<boolean> {
+  const surroundings = platform as SupervisedPlatform;
+  if (!isSupervised(surroundings)) return passTrial(platform);
+  await tellSupervisor(surroundings, "confirm");
   const boot = await readBoot(platform);
   return typeof boot === "object" && boot.state === "started";
 }

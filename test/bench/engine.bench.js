@@ -1,5 +1,4 @@
 // Lichen's engine on an emulated ARMv5, beside the first release on stock qjs, and beside curl for the same processor.
-import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import * as fs from "node:fs";
@@ -10,7 +9,7 @@ import { writePem } from "../../src/asn1/pem.ts";
 import { buildStaticEngine, fetchNewer } from "../support/engine-cache.js";
 import { ENGINES, lichenCommandOn } from "../support/engines.js";
 import { buildRelease } from "../support/release.js";
-import { lichenCommand, PROJECT, runOk, start } from "../support/workstation.js";
+import { lichenCommand, runOk, start } from "../support/workstation.js";
 import { largeCrl } from "../x509/support/large-crl.js";
 import { issue, issueCa, NOW } from "../x509/support/pki.js";
 import { race } from "./support.js";

@@ -105,7 +105,8 @@ for (const page of STAGED_PAGES.filter((page) => commandsOf(page).length + progr
         }
         if (args.includes("verify"))
           await lichen("ce", ["store", "add", "root", "plant-ca.pem"], { cwd: folder.path, state: "device" });
-        const { status, stderr } = await lichen("node", args, { cwd: folder.path, state: "device" });
+        const env = { LICHEN_PASSWORD: stage.platform.process.env("LICHEN_PASSWORD") };
+        const { status, stderr } = await lichen("node", args, { cwd: folder.path, state: "device", env });
         assert.equal(status, 0, stderr);
       });
     }
