@@ -4,13 +4,13 @@ import { joinBytes, viewOf } from "../../base/bytes.ts";
 /** A match far away costs a long skip there and another back, so it must be longer than one that is near. */
 const [MIN_NEAR, MIN_FAR] = [4, 24];
 const NEAR_SKIPS = [0, 1, -1, 2, -2, 3, -3];
-const TABLE_BITS = 20;
+const MAX_TABLE_BITS = 20;
 const KEY_BYTES = 12;
 
-function keyAt(view: DataView, at: number): number {
+function keyAt(view: DataView, at: number, bits: number): number {
   let key = 0;
   for (let i = 0; i < KEY_BYTES; i += 4) key = Math.imul(key ^ view.getUint32(at + i) ^ (key >>> 15), 0x9e3779b1);
-  return key >>> (32 - TABLE_BITS);
+  return key >>> (32 - bits);
 }
 
 function encodeNumbers(numbers: readonly number[]): Uint8Array {
@@ -23,8 +23,9 @@ function encodeNumbers(numbers: readonly number[]): Uint8Array {
 }
 
 export function makeDelta(old: Uint8Array, next: Uint8Array): Uint8Array {
-  const [oldView, nextView, places] = [viewOf(old), viewOf(next), new Int32Array(1 << TABLE_BITS).fill(-1)];
-  for (let at = old.length - KEY_BYTES; at >= 0; at--) places[keyAt(oldView, at)] = at;
+  const bits = Math.min(MAX_TABLE_BITS, 33 - Math.clz32(old.length));
+  const [oldView, nextView, places] = [viewOf(old), viewOf(next), new Int32Array(1 << bits).fill(-1)];
+  for (let at = old.length - KEY_BYTES; at >= 0; at--) places[keyAt(oldView, at, bits)] = at;
 
   function matchLength(from: number, to: number): number {
     let length = 0;
@@ -35,7 +36,7 @@ export function makeDelta(old: Uint8Array, next: Uint8Array): Uint8Array {
   /** `expected` is where the old file would be, had only bytes been replaced since the last copy. */
   function bestMatch(expected: number, to: number): { from: number; length: number } | undefined {
     let [best, bestScore]: [{ from: number; length: number } | undefined, number] = [undefined, -1];
-    const far = to + KEY_BYTES <= next.length ? (places[keyAt(nextView, to)] ?? -1) : -1;
+    const far = to + KEY_BYTES <= next.length ? (places[keyAt(nextView, to, bits)] ?? -1) : -1;
     for (const from of [...NEAR_SKIPS.map((skip) => expected + skip), far]) {
       const [length, distance] = [matchLength(from, to), Math.abs(from - expected)];
       const score = length - (distance === 0 ? MIN_NEAR : distance < 64 ? 2 * MIN_NEAR : MIN_FAR);
