@@ -66,6 +66,7 @@ export default [
       "@typescript-eslint/require-await": "off",
     },
   }),
+  ...typescript.config({ files: ["examples/*.ts"], extends: [typescript.configs.recommended] }),
   ...importDirection,
   plumbing,
 ];

@@ -6,10 +6,10 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { writePem } from "../../src/asn1/pem.ts";
 import { ENGINES } from "../support/engines.js";
+import { buildRelease } from "../support/release.js";
 import { lichenCommand, PROJECT, runOk } from "../support/workstation.js";
 import { largeCrl } from "../x509/support/large-crl.js";
 import { issue, issueCa, NOW } from "../x509/support/pki.js";
-import { buildRelease } from "./engine.bench.js";
 import { race } from "./support.js";
 
 export default async function* () {
@@ -31,7 +31,10 @@ export default async function* () {
   const env = { https_proxy: "", HTTPS_PROXY: "", LICHEN_STATE: join(cwd, "state") };
   async function compare(name, words, goal) {
     const job = (script) => () => runOk(qjs, [...start, script, ...words.split(" ")], { cwd, env });
-    const contenders = { lichen: job(join(PROJECT, "dist/quickjs/lichen.js")), release: job(buildRelease()) };
+    const contenders = {
+      lichen: job(join(PROJECT, "dist/quickjs/lichen.js")),
+      release: job(join(buildRelease(), "dist/quickjs/lichen.js")),
+    };
     const { lichen, release } = await race(contenders, { turns: 25 });
     return { name, unit: "ms", lichen, peers: { "0.1.0": release }, goal };
   }

@@ -8,10 +8,10 @@ import { WORKSTATION_COMMANDS } from "../../targets/workstation/catalog.ts";
 import { wordsOf } from "../cli/commands.js";
 import { lichen, PROJECT, useFolder } from "../support/workstation.js";
 import { runCommand } from "./command.js";
-import { blocksOf, commandsOf, fileNameOf, PAGES, programsOf, textOf, WALK } from "./pages.js";
+import { blocksOf, commandsOf, fileNameOf, FLEET_WALK, PAGES, programsOf, textOf, WALK } from "./pages.js";
 
-/** The walk has a test of its own, which runs every block. */
-const STAGED_PAGES = PAGES.filter((page) => page !== WALK);
+/** Each walk has a test of its own, which runs every block. */
+const STAGED_PAGES = PAGES.filter((page) => page !== WALK && page !== FLEET_WALK);
 
 /** What each program of a page prints. */
 const OUTPUTS = {
@@ -28,6 +28,7 @@ const OUTPUTS = {
   "docs/guides/device-program.md": [/^Start number 1\.$/, /^The printer is off\.$/],
   "docs/guides/time-and-clocks.md": [/^20\d\d EUR/],
   "docs/guides/timeouts.md": [/^9$/],
+  "docs/fleet.md": [/^Sold.$/],
   "docs/http.md": [/^$/, /^$/],
   "docs/issuing.md": [/BEGIN CERTIFICATE/],
   "docs/mail.md": [/^Grüße day.csv$/, /Total: 12.50/, /Close at six/],
@@ -109,7 +110,8 @@ for (const page of STAGED_PAGES.filter((page) => commandsOf(page).length + progr
         }
         if (args.includes("verify"))
           await lichen("ce", ["store", "add", "root", "plant-ca.pem"], { cwd: folder.path, state: "device" });
-        const { status, stderr } = await lichen("node", args, { cwd: folder.path, state: "device" });
+        const env = { LICHEN_PASSWORD: stage.platform.process.env("LICHEN_PASSWORD") };
+        const { status, stderr } = await lichen("node", args, { cwd: folder.path, state: "device", env });
         assert.equal(status, 0, stderr);
       });
     }
@@ -136,6 +138,8 @@ describe("the manual", function () {
         code,
       ]),
     );
+    for (const name of fs.readdirSync(join(PROJECT, "examples")).filter((name) => name.endsWith(".ts")))
+      files.push([folder.file(name), textOf(`examples/${name}`)]);
     fs.writeFileSync(folder.file("package.json"), '{ "type": "module" }');
     for (const [path, code] of files) fs.writeFileSync(path, code);
     const names = Object.keys(subpaths)

@@ -9,6 +9,7 @@ const pagesIn = (folder) =>
 export const PAGES = ["README.md", ...["docs", "docs/guides", "examples"].flatMap(pagesIn)];
 
 export const WALK = "docs/first-device.md";
+export const FLEET_WALK = "docs/first-fleet.md";
 
 export const textOf = (page) => readFileSync(join(PROJECT, page), "utf8");
 
@@ -22,7 +23,7 @@ const codeIn = (page, wanted) => blocksOf(page).flatMap(({ language, code }) => 
 export const programsOf = (page) => codeIn(page, "ts");
 
 /** The name that a block gives itself in its first line. */
-export const fileNameOf = (code) => /^\/\/ ([\w-]+\.\w+)\n/.exec(code)?.[1];
+export const fileNameOf = (code) => /^(?:\/\/|#) ([\w-]+\.\w+)\n/.exec(code)?.[1];
 
 /** Each `lichen` command line, without its comment. */
 export function commandsOf(page) {

@@ -3,6 +3,7 @@
 import * as archives from "./archives.js";
 import * as cms from "./cms.js";
 import * as deploy from "./deploy.js";
+import * as fleet from "./fleet.js";
 import * as gateway from "./gateway.js";
 import * as http from "./http.js";
 import * as keys from "./keys.js";
@@ -36,6 +37,7 @@ const areas = [
   transfers,
   mqtt,
   websocket,
+  fleet,
 ];
 
 export const targets = Object.assign({}, ...areas.map((area) => area.targets));
