@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
+import { cached } from "./engine-cache.js";
 import { PROJECT } from "./workstation.js";
 
 const RELEASE = "6379515";
@@ -13,8 +14,14 @@ export function buildRelease() {
   const work = `${folder}.${process.pid}`;
   fs.mkdirSync(work, { recursive: true });
   const sources = ["src", "targets", "emulator", "scripts", "build.mjs", "package.json", "LICENSE", "NOTICE"];
-  const input = execFileSync("git", ["archive", RELEASE, ...sources], { cwd: PROJECT, maxBuffer: Infinity });
-  execFileSync("tar", ["-xf", "-"], { cwd: work, input });
+  const saved = cached(`source-${RELEASE}`, (scratch) => {
+    fs.mkdirSync(join(scratch, "saved"));
+    execFileSync("git", ["archive", "--output", join(scratch, "saved", "source.tar"), RELEASE, ...sources], {
+      cwd: PROJECT,
+    });
+    return join(scratch, "saved");
+  });
+  execFileSync("tar", ["-xf", join(saved, "source.tar")], { cwd: work });
   fs.symlinkSync("../../node_modules", join(work, "node_modules"));
   execFileSync(process.execPath, ["build.mjs", "--quiet"], { cwd: work });
   // Another run may have built it meanwhile.
