@@ -41,13 +41,21 @@ export const targets = {
         ...facts,
         ...TRANSFER,
       ];
-      const scripts = [lines(...replies), lines("type=cdir; .", facts[1].trim()), encodeLatin1("hi")].map(alter);
+      const scripts = [lines(...replies), lines("type=cdir; .", facts[1].trim()), encodeLatin1("hi")].map((bytes) =>
+        alter(bytes),
+      );
       await transfer(device, { files: await dialFtp(hearing(device, scripts), "ftp://a"), path: "." }, "/got");
     },
     async (device, alter) => {
       const replies = lines(...opening(" SIZE"), "500 No", "227 (1,2,3,4,5,6)", "150 Go", "226 Done");
       const listing = lines("total 1", "lrwxrwxrwx 1 a b 7 Mar  3 10:00 a -> b", "11-02-99  12:30PM  <DIR>  c");
-      const client = await dialFtp(hearing(device, [replies, listing].map(alter)), "ftp://a");
+      const client = await dialFtp(
+        hearing(
+          device,
+          [replies, listing].map((bytes) => alter(bytes)),
+        ),
+        "ftp://a",
+      );
       for await (const entry of client.list(".")) entry.modified.toISOString();
     },
   ],
