@@ -160,7 +160,7 @@ class Client implements MqttClient {
       const { link, broker } = await this.whenOnline();
       if (change.qos !== undefined) this.subscriptions.checkRoomFor(change.filters);
       try {
-        return await this.subscriptions.ask(link, broker.version === "5", change);
+        return await this.subscriptions.ask(link, broker, change);
       } catch (error) {
         if (!isLichenError(error, "connection-lost", "timeout")) throw error;
       }
@@ -221,6 +221,8 @@ class Client implements MqttClient {
     stopListening();
     this.online = undefined;
     this.subscriptions.failRequests(link.failure);
+    // The last answers may have come together with the end.
+    this.sender.proceed();
     throw link.failure as Error;
   }
 
@@ -232,7 +234,7 @@ class Client implements MqttClient {
     if (!broker.sessionPresent) this.receiver.forgetSession();
     const report = (error: unknown): void => void (link.failure ?? this.options.onError?.(error));
     for (const change of this.subscriptions.toRestore(broker.sessionPresent))
-      this.subscriptions.ask(link, broker.version === "5", change).catch(report);
+      this.subscriptions.ask(link, broker, change).catch(report);
     this.sender.resume(link, broker).catch((error: unknown) => link.fail(error));
     this.nextOnline.resolve(online);
     this.nextOnline = defer();

@@ -26,6 +26,7 @@ export class Link {
   private unsentBytes = 0;
   private writing?: Promise<void>;
   private isPingUnanswered = false;
+  private hasPingLeft = false;
   private hasSaidGoodbye = false;
   /** Set while reading is paused. */
   private wake?: () => void;
@@ -96,10 +97,12 @@ export class Link {
   keepAlive(seconds: number): void {
     if (seconds === 0 || this.failure) return;
     this.pinger.set(seconds * SECOND, () => {
-      if (this.isPingUnanswered && !this.wake)
+      if (this.isPingUnanswered && this.hasPingLeft && !this.wake)
         return this.fail(timedOut(seconds * SECOND, "waiting for the broker's ping"));
       this.send(encodePacket(PINGREQ, 0));
-      this.drain().then(() => (this.isPingUnanswered = true), ignoreError);
+      // Its answer can come while later packets are still being written.
+      [this.isPingUnanswered, this.hasPingLeft] = [true, false];
+      this.drain().then(() => (this.hasPingLeft = true), ignoreError);
       this.keepAlive(seconds);
     });
   }

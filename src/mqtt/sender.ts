@@ -99,7 +99,8 @@ export class Sender {
     // "Not found" in a PUBCOMP means that the PUBREL had been obeyed already.
     if (reason.code >= packets.FAILURE && type !== packets.PUBCOMP) {
       const error = packets.refusal("refused a message", reason);
-      // That passes, so it is tried again after a pause.
+      // That passes, so it is tried again after a pause, and as a new message (§4.4).
+      entry.wasSent = false;
       if (reason.code === QUOTA_EXCEEDED) throw error;
       this.refuse(entry, error);
     } else entry.state = type === packets.PUBREC ? "received" : "done";
@@ -130,9 +131,10 @@ export class Sender {
     this.online = undefined;
     while (this.storing) await this.storing;
     // A broker that has forgotten a message would answer its PUBREL all the same. A repeat is better than a loss.
-    if (!broker.sessionPresent && this.released > this.delivered) {
-      await this.journal?.release(this.delivered);
+    if (!broker.sessionPresent && (this.journal?.released ?? this.released) > this.delivered) {
+      // This holds even if it cannot be stored, since the next connection will find the new session present.
       this.released = this.delivered;
+      await this.journal?.release(this.delivered);
     }
     for (const entry of this.inFlight.values()) if (entry.state === "received") entry.state = undefined;
     this.inFlight.clear();
@@ -157,6 +159,8 @@ export class Sender {
       if (this.inFlight.delete(idOf(entry))) this.inFlightBytes -= sizeOf(entry.message);
       this.heldBytes -= sizeOf(entry.message) + MESSAGE_OVERHEAD_BYTES;
       if (!(this.first = entry.next)) this.last = undefined;
+      // It was answered over an earlier connection.
+      if (this.unsent === entry) this.unsent = entry.next;
       this.journal?.noteDelivered(entry.number + 1);
       this.delivered = entry.number + 1;
       entry.outcome?.resolve();

@@ -2,12 +2,13 @@
 
 import { LichenError } from "../base/errors.ts";
 import type { Reader } from "../base/reader.ts";
+import { tooLarge } from "../base/streams.ts";
 import { quote } from "../base/text.ts";
 import { defer, type Deferred } from "../base/wait.ts";
 import { readProperties } from "./fields.ts";
 import type { Link } from "./link.ts";
 import { encodeFilter } from "./messages.ts";
-import type { Qos } from "./options.ts";
+import type { BrokerInfo, Qos } from "./options.ts";
 import { encodePacket, FAILURE, MESSAGE_IDS, refusal, SUBSCRIBE, uint16, UNSUBSCRIBE, violation } from "./packets.ts";
 
 /** Without `qos` it unsubscribes. */
@@ -32,15 +33,19 @@ export class Subscriptions {
     throw new LichenError("limit-exceeded", `A client has at most ${MAX_FILTERS} subscriptions.`);
   }
 
-  ask(link: Link, isV5: boolean, { filters, qos }: Change): Promise<Qos[]> {
-    if (link.failure) return Promise.reject(link.failure);
+  async ask(link: Link, { version, maxPacketBytes }: BrokerInfo, { filters, qos }: Change): Promise<Qos[]> {
+    if (link.failure) throw link.failure;
     const id = MESSAGE_IDS + 1 + (this.count++ % REQUEST_IDS);
     const entries = filters
       .map(encodeFilter)
       .flatMap((bytes) => [uint16(bytes.length), bytes, qos === undefined ? [] : [qos]]);
+    const parts = [uint16(id), version === "5" ? [0] : [], ...entries];
+    const packet = encodePacket(qos === undefined ? UNSUBSCRIBE : SUBSCRIBE, 2, parts);
+    // §3.2.2.3.6: the broker would hang up, at each try.
+    if (packet.length > maxPacketBytes) throw tooLarge("A list of filters for this broker", maxPacketBytes);
     const outcome = defer<Qos[]>();
     this.asked.set(id, { filters, qos, outcome });
-    link.ask(encodePacket(qos === undefined ? UNSUBSCRIBE : SUBSCRIBE, 2, [uint16(id), isV5 ? [0] : [], ...entries]));
+    link.ask(packet);
     return outcome.promise;
   }
 

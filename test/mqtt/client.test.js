@@ -181,7 +181,49 @@ describe("the MQTT client", () => {
     await assert.rejects(client.subscribe(["a", "b"]), { message: /filter "b": not authorized/ });
     broker.on.publish = ({ id }, link) => (delete broker.on.publish, link.send(0x50, short(id), [0x97]));
     await client.publish("a", "0", { qos: 2 });
-    assert.deepEqual(broker.delivered, ["0"]);
+    assert.deepEqual([broker.delivered, broker.all("publish").pop().isRepeat], [["0"], false]);
+  });
+
+  it("counts an answer that comes together with the broker's goodbye, and goes on afterwards", async () => {
+    for (const reconnect of [false, {}]) {
+      const client = await connect({ reconnect });
+      broker.on.publish = ({ id }, link) => {
+        delete broker.on.publish;
+        void link.write(joinBytes([packet(0x40, short(id)), packet(0xe0, [0x8b])]));
+        return true;
+      };
+      for (const payload of upTo(reconnect ? 2 : 1)) await client.publish("a", payload, { qos: 1, timeoutMs: 60_000 });
+    }
+    assert.deepEqual(broker.delivered, ["1"]);
+  });
+
+  it("goes on past a message that was answered out of turn, when the broker takes fewer at once", async () => {
+    const client = await connect();
+    broker.on.publish = ({ payload }) => payload === "0";
+    const sent = Promise.all(upTo(2).map((payload) => client.publish("a", payload, { qos: 1 })));
+    await pause();
+    await restart({ stated: [33, 0, 1] });
+    await sent;
+    await client.publish("a", "2", { qos: 1, timeoutMs: 60_000 });
+    assert.deepEqual(broker.delivered, ["0", "2"]);
+  });
+
+  it("sends no list of filters that is over the broker's limit", async () => {
+    await restart({ stated: [39, 0, 0, 0, 50] });
+    const client = await connect();
+    await assert.rejects(client.subscribe(upTo(20)), { code: "limit-exceeded" });
+    assert.deepEqual(await client.subscribe("a"), [0]);
+  });
+
+  it("keeps a link whose ping is answered before the write has ended", async () => {
+    const { device } = simulation;
+    async function connectSlowly(...args) {
+      const link = await device.network.connect(...args);
+      return { ...link, write: (bytes) => link.write(bytes).then(() => pause(100)) };
+    }
+    await connect({ keepAliveSeconds: 10 }, { ...device, network: { connect: connectSlowly } });
+    await pause(45_000);
+    assert.deepEqual([errors, broker.all("ping").length], [[], 4]);
   });
 
   it("goes down to 3.1.1 only if the broker asks, and no version was named", async () => {

@@ -169,6 +169,18 @@ describe("the outbox", function () {
     assert.deepEqual(broker.delivered, upTo(3));
   });
 
+  it("loses nothing when the disk is full just as the broker has lost the session", async () => {
+    let failures = 0;
+    const open = async (path, mode, options) => {
+      if (path.endsWith(".log") && mode !== "read" && failures-- > 0) throw new LichenError("disk-full", "It is full.");
+      return device.files.open(path, mode, options);
+    };
+    broker.on.pubrel = (_, link) => (delete broker.on.pubrel, broker.sessions.clear(), (failures = 1), link.cut());
+    await queue(upTo(1), { qos: 2 });
+    await send({}, { ...device, files: { ...device.files, open } });
+    assert.deepEqual(broker.delivered, upTo(1));
+  });
+
   it("steps over damage, and says how much is lost", async () => {
     await queue(upTo(5));
     const bytes = await readFile(device.files, "/box/1.log");
