@@ -13,6 +13,7 @@ import type { FtpOptions, FtpPlatform } from "./options.ts";
 import { isSuccess, readReply, type Reply, textOf } from "./replies.ts";
 
 const MASK = "***";
+const FACTS = ["TYPE", "SIZE", "MODIFY"];
 /** Some servers expect one from an anonymous user too. */
 const ANONYMOUS_PASSWORD = "anonymous@";
 
@@ -93,7 +94,7 @@ export class Control {
     return error;
   }
 
-  /** RFC 4217 §10.2: each data connection resumes this one's session, and must lead to the same certificate. */
+  /** RFC 4217 §10.2, §15.1.1: each data connection resumes this one's session, and must lead to the same certificate. */
   async startTls(host: string): Promise<void> {
     const { tls = {}, proxy, signal, timeoutMs } = this.options;
     let session: Uint8Array | undefined;
@@ -132,6 +133,12 @@ export class Control {
     const reply = await this.ask("FEAT");
     const lines = isSuccess(reply) ? reply.lines.slice(1, -1) : [];
     this.features.push(...lines.map((line) => line.replace(/^211-/, "").trim().toUpperCase()));
+  }
+
+  /** RFC 3659 §7.8, §7.9: a server sends only the facts that it marks with a star, until it is asked for others. */
+  async selectFacts(): Promise<void> {
+    const offered = this.features.find((line) => line.startsWith("MLST "))?.split(/[ ;]/) ?? [];
+    if (FACTS.some((fact) => offered.includes(fact))) await this.ask(`OPTS MLST ${FACTS.join(";")};UNIX.MODE;`);
   }
 
   private askWithSecret(verb: string, secret: string): Promise<Reply> {

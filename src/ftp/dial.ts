@@ -32,6 +32,7 @@ async function openSession(control: Control, { host, security, user }: FtpAddres
     for (const line of ["PBSZ 0", "PROT P"])
       await control.require(line, "to encrypt data connections", "nothing-in-common");
   await control.learnFeatures();
+  await control.selectFacts();
   // RFC 2640 needs no such switch, but Windows does.
   if (control.has("UTF8") && (control.options.encoding ?? "utf-8") === "utf-8") await control.ask("OPTS UTF8 ON");
   await control.require("TYPE I", "binary transfers");

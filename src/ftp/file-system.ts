@@ -7,7 +7,7 @@ import { storageError } from "../files/errors.ts";
 import { parentPath } from "../files/paths.ts";
 import type { OpenFile, OpenMode } from "../hal/file-system.ts";
 import { withDeadline } from "../net/timers.ts";
-import { hasEntries, listFolder, statPath } from "./folder.ts";
+import { exactSize, hasEntries, listFolder, statPath } from "./folder.ts";
 import type { FtpClient } from "./options.ts";
 import { PATHS, storageRefusal } from "./refusals.ts";
 import { RemoteFile } from "./remote-file.ts";
@@ -22,7 +22,9 @@ async function open(session: Session, path: string, mode: OpenMode): Promise<Ope
   if (info?.kind === "folder") throw storageError("is-a-folder", "open", path);
   const isNew = mode === "create" || mode === "create-new";
   if (!info && !isNew) throw storageError("not-found", "open", path);
-  const file = new RemoteFile(session, path, info?.size ?? 0, mode !== "read");
+  const size =
+    info && session.control.has("MLST") && session.control.has("SIZE") ? await exactSize(session, path) : undefined;
+  const file = new RemoteFile(session, path, size ?? info?.size ?? 0, mode !== "read");
   if (isNew) await file.startAnew();
   return file;
 }

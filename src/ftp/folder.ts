@@ -181,6 +181,12 @@ function unlessMissing(error: unknown): undefined {
   throw error;
 }
 
+/** RFC 3659 §4. Unlike the size among MLST's facts (§7.5.7), it is exact. */
+export async function exactSize(session: Session, path: string): Promise<number | undefined> {
+  const reply = await session.ask("SIZE", path);
+  return reply.code === 213 ? parseSize(textOf(reply)) : undefined;
+}
+
 const probeSize = async (session: Session, path: string): Promise<boolean> =>
   isSuccess(await session.ask("SIZE", path));
 

@@ -31,7 +31,7 @@ function kindOfType(type: string): FileKind {
 /** §7.2. The listed folder itself, and its parent, get the name ".". */
 export function parseFacts(line: string): ListedEntry | undefined {
   // A link's type may hold its target, and so a space.
-  const [, list, name] = /^(.*?;|) (.+)$/s.exec(line) ?? [];
+  const [, list, name] = /^(|.*?;) (.+)$/s.exec(line) ?? [];
   if (list === undefined || name === undefined) return undefined;
   const fact = (wanted: string): string => new RegExp(`(?:^|;)${wanted}=([^;]*)`).exec(list.toLowerCase())?.[1] ?? "";
   const [type, mode] = [fact("type") || "file", fact("unix\\.mode")];

@@ -6,9 +6,9 @@ import { StreamReader } from "../base/stream-reader.ts";
 import { quote } from "../base/text.ts";
 import { storageError } from "../files/errors.ts";
 import type { OpenFile } from "../hal/file-system.ts";
-import { parseSize } from "./listing.ts";
+import { exactSize } from "./folder.ts";
 import { storageRefusal } from "./refusals.ts";
-import { type Reply, textOf } from "./replies.ts";
+import type { Reply } from "./replies.ts";
 import type { Holder, Session } from "./session.ts";
 
 interface Running extends Holder {
@@ -136,8 +136,7 @@ export class RemoteFile implements OpenFile {
 
   /** To a server, a plain connection that was cut looks like one that ended. A drop box has no size to tell. */
   private async checkStoredSize(): Promise<void> {
-    const reply = await this.session.ask("SIZE", this.path);
-    const size = reply.code === 213 ? parseSize(textOf(reply)) : undefined;
+    const size = await exactSize(this.session, this.path);
     if (size !== undefined && size !== this.length) throw this.cutShort(`has ${size} of the ${this.length} bytes`);
   }
 

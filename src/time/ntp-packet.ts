@@ -9,9 +9,11 @@ export const NONCE_SIZE = 8;
 
 const VERSION = 4;
 const MODE = { client: 3, server: 4 };
-const AT = { stratum: 1, referenceId: 12, origin: 24, receive: 32, transmit: 40 };
+const AT = { stratum: 1, rootDelay: 4, rootDispersion: 8, referenceId: 12, origin: 24, receive: 32, transmit: 40 };
 const UNSYNCHRONIZED = 3;
 const MAX_STRATUM = 15;
+/** §7.2, MAXDISP: 16 s, in the 16.16 bits of the header. */
+const MAX_ROOT_DISTANCE = 16 << 16;
 const SECONDS_FROM_1900_TO_1970 = 2_208_988_800;
 
 /** When the server got the request, and when it answered. */
@@ -56,7 +58,8 @@ export function readHeader(packet: Uint8Array): ServerTimes {
     throw new LichenError("refused-by-peer", `The server sent the kiss-of-death ${quote(kiss)}.`, {
       details: { kiss },
     });
-  if (flags >> 6 === UNSYNCHRONIZED || stratum === 0 || stratum > MAX_STRATUM)
+  const distance = view.getInt32(AT.rootDelay) / 2 + view.getUint32(AT.rootDispersion);
+  if (flags >> 6 === UNSYNCHRONIZED || stratum === 0 || stratum > MAX_STRATUM || distance >= MAX_ROOT_DISTANCE)
     throw new LichenError("refused-by-peer", "The server does not know the time itself.");
   const isBlank = (at: number): boolean => view.getUint32(at) === 0 && view.getUint32(at + 4) === 0;
   const times = { received: timeAt(view, AT.receive), sent: timeAt(view, AT.transmit) };

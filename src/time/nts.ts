@@ -7,8 +7,10 @@ import { MINUTE } from "../base/time.ts";
 import { Writer } from "../base/writer.ts";
 import { openSiv, sealSiv } from "../crypto/ciphers/aes-siv.ts";
 import type { Random } from "../hal/random.ts";
+import { dial } from "../net/dial.ts";
 import { withDeadline } from "../net/timers.ts";
-import { dialTls } from "../tls/dial.ts";
+import { connectTls } from "../tls/client.ts";
+import { withProxy } from "../tls/option-checks.ts";
 import { HEADER_SIZE, kissIn } from "./ntp-packet.ts";
 import { askNtp, type Protection, requireUdp } from "./ntp.ts";
 import { establishKeys, NTS_ALPN, type NtsKeys } from "./nts-keys.ts";
@@ -95,10 +97,17 @@ export function ntsTime(address: string): TimeSource {
       const { trust, proxy, signal, timeoutMs } = query;
       const check = new ServerCheck(platform, query);
       const tls = { trust, validator: check.validator, versions: ["TLS13"], alpn: [NTS_ALPN] } as const;
-      const connection = await dialTls(platform, to, { ...tls, proxy, signal, timeoutMs });
+      const transport = await dial(platform, to, { proxy, scheme: "https", signal, timeoutMs });
+      const connection = await connectTls(
+        platform,
+        transport,
+        withProxy({ ...tls, host: to.host, signal, timeoutMs }, proxy),
+      );
+      // §4.1.7: a name may stand for several servers, and only the one that was reached knows these cookies.
+      const host = transport.remote?.host ?? to.host;
       const wait = { signal, timeoutMs: timeoutMs ?? MINUTE };
       const keys = await withDeadline(platform.clock, wait, "waiting for NTS cookies", () =>
-        establishKeys(connection, to.host),
+        establishKeys(connection, host),
       ).finally(() => connection.close());
       return check.confirm(await askNtp(platform, keys.server, query, protectionBy(keys, platform.random)));
     },

@@ -70,8 +70,9 @@ export class Channel {
   }
 
   async send(opcode: number, payload: Uint8Array): Promise<void> {
-    if (this.hasSentClose) throw closedError("The WebSocket");
-    this.hasSentClose = opcode === frames.CLOSE;
+    // §5.5.2: pings are answered until the peer has closed too.
+    if (this.hasSentClose && opcode !== frames.PONG) throw closedError("The WebSocket");
+    this.hasSentClose ||= opcode === frames.CLOSE;
     await this.transport.write(frames.encodeFrame(opcode, payload, this.random?.bytes(4)));
   }
 

@@ -116,6 +116,13 @@ describe("the FTP client", () => {
     await assert.rejects(namesIn(client, "."), { code: "unsupported", message: /nonsense/ });
   });
 
+  it("asks for the facts that a server leaves out unasked, and does not rely on the size among them", async () => {
+    const on = { MLST: () => "250-Facts\r\n type=file;size=4096; day\r\n250 End" };
+    const { server, client } = await connect({ features: ["MLST type;size*;", "SIZE"], on });
+    assert.ok(server.heard.includes("OPTS MLST TYPE;SIZE;MODIFY;UNIX.MODE;"));
+    assert.deepEqual(await readFile(client, "day"), BYTES);
+  });
+
   it("ignores the address in a PASV reply unless told otherwise", async () => {
     const { client } = await connect({ on: { EPSV: () => "502 No" } });
     assert.deepEqual(await readFile(client, "day"), BYTES);

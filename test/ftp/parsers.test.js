@@ -33,6 +33,7 @@ describe("FTP's listings", () => {
     assert.equal(parseListLine("drwxr-s--T 2 a b 0 Mar  3  2011 x", NOW).mode, 0o750);
     const link = parseFacts("type=OS.unix=slink:/a b;modify=20400102030405.5;UNIX.mode=0777; my link");
     assert.deepEqual([...brief(link), link.mode], ["my link", "link", 0, "2040-01-02T03:04", 0o777]);
+    assert.equal(parseFacts(" no facts; a").name, "no facts; a");
     assert.equal(parseFacts("Type=cdir; /home").name, ".");
     assert.equal(parseFacts("type=file;size=1; a;type=dir; b").kind, "file");
   });

@@ -99,6 +99,8 @@ describe("trusted time", function () {
         ntp("a.test", NOW, options);
         await failsCleanly(sync("ntp://a.test"), /does not know the time itself/);
       }
+      device.udp["a.test"] = (request) => ntpAnswer(request, NOW).fill(16, 9, 10);
+      await failsCleanly(sync("ntp://a.test"), /does not know the time itself/);
       ntp("a.test", NOW, { flags: 0x23 });
       await failsCleanly(sync("ntp://a.test"), /not that of an NTP server/);
       device.udp["a.test"] = (request) => ntpAnswer(request, NOW).fill(0, 32);
@@ -209,6 +211,16 @@ describe("trusted time", function () {
         await failsCleanly(sync("nts://time.test"), expected);
       });
     }
+
+    it("asks the very server that gave the cookies, of those that share a name", async () => {
+      await nts((request, seal) => seal(ntpAnswer(request, NOW)));
+      const { connect, openDatagrams } = device.network;
+      const asked = [];
+      device.network.connect = async (to) => ({ ...(await connect(to)), remote: { host: "192.0.2.7", port: to.port } });
+      device.network.openDatagrams = ({ host }) => (asked.push(host), openDatagrams({ host: "time.test" }));
+      await sync("nts://time.test");
+      assert.deepEqual(asked, ["192.0.2.7"]);
+    });
 
     it("needs a server that agrees on the protocol", async () => {
       await nts(() => [], []);

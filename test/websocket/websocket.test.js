@@ -33,6 +33,14 @@ describe("WebSocket frames", () => {
     assert.equal(answerTo({}, "dGhlIHNhbXBsZSBub25jZQ=="), "s3pPLMBiTxaQ9kYGzzhZRbK+xOo=");
   });
 
+  it("answer a ping that crosses this side's Close", async () => {
+    const sent = [];
+    const write = async (frame) => void sent.push(toHex(frame));
+    const channel = new Channel({ ...sourceOf(fromHex("898100000000" + "07" + "888000000000")), write });
+    await channel.sendClose();
+    assert.deepEqual([await channel.readPiece(), sent], [null, ["8800", "8a0107"]]);
+  });
+
   it("are unmasked alike however they are split", () => {
     const [payloads, mask] = [
       fc.array(fc.uint8Array({ maxLength: 200, size: "max" }), { maxLength: 4 }),
