@@ -74,10 +74,16 @@ static JSValue listen_tcp(Call *call) {
                      listen(fd, BACKLOG) == 0);
 }
 
+// accept(2) passes on the error of a client that is gone. The listener is still sound.
+static bool is_about_client(int error) {
+  return error == ENOPROTOOPT || error == EHOSTDOWN || error == ENONET || error == EOPNOTSUPP || error == ETIMEDOUT;
+}
+
 static JSValue accept_tcp(Call *call) {
   int listener = next_fd(call);
   if (call->failed) return JS_EXCEPTION;
   int fd = accept4(listener, NULL, NULL, FLAGS);
+  if (fd < 0 && is_about_client(errno)) errno = ECONNABORTED;
   return keep_if(call, fd, fd >= 0 && switch_on(fd, IPPROTO_TCP, TCP_NODELAY) == 0);
 }
 

@@ -7,6 +7,7 @@
 
 enum { NO_PARITY, EVEN_PARITY, ODD_PARITY };
 enum { NO_FLOW, HARDWARE_FLOW, SOFTWARE_FLOW };
+enum { XON = 0x11, XOFF = 0x13 };
 
 #define RATE(baud) {baud, B##baud}
 
@@ -49,6 +50,9 @@ static JSValue configure_line(Call *call) {
   if (flow == HARDWARE_FLOW) line.c_cflag |= CRTSCTS;
   line.c_cc[VMIN] = 1;
   line.c_cc[VTIME] = 0;
+  // The port's last user may have changed them.
+  line.c_cc[VSTART] = XON;
+  line.c_cc[VSTOP] = XOFF;
   if (set_rate(&line, baud) < 0 || tcsetattr(fd, TCSANOW, &line) < 0) return system_result(call, -1);
 
   // A driver that lacks the rate takes another, and reports success.

@@ -28,6 +28,8 @@ describe("the platform on Lichen's engine", function () {
   async function conform(engine, { env: more, ...options } = {}) {
     const port = folder.file(`port-${engine}`);
     const cable = await plugInEcho(port);
+    // As an earlier user of the port may leave it.
+    await runOk("stty", ["-F", port, "start", "undef", "stop", "undef"]);
     const env = {
       PATH: "",
       LICHEN_TEST_PEERS: JSON.stringify({ ...ports, udpEcho: udp.address().port }),

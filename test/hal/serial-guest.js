@@ -21,7 +21,16 @@ describe("a serial port @core", () => {
   it("applies its settings", async () => {
     for (const [options, ...words] of [
       [{ baudRate: 9600, stopBits: 2, flowControl: "rtscts" }, "speed 9600", " cstopb", " crtscts", "-ixon", "-echo "],
-      [{ flowControl: "xonxoff", parity: "none" }, "speed 115200", "-cstopb", "-crtscts", " ixon", " ixoff"],
+      [
+        { flowControl: "xonxoff", parity: "none" },
+        "speed 115200",
+        "-cstopb",
+        "-crtscts",
+        " ixon",
+        " ixoff",
+        "start = ^Q",
+        "stop = ^S",
+      ],
     ]) {
       const port = await open(options);
       await port.write(encodeLatin1("settings"));
