@@ -3,5 +3,11 @@ import { weakEncryption } from "../crypto/legacy/weak-encryption.ts";
 import type { EnrolmentProtocol } from "../enrol/protocol.ts";
 import { scep } from "../enrol/scep.ts";
 
-/** A reply holds only a certificate, which is validated by itself. So the commands read an old server's without a flag. */
-export const lenientScep = (): EnrolmentProtocol => scep({ allowInReplies: [sha1, weakEncryption] });
+/** What `enrol --legacy` allows in a request, which holds the password. */
+export const LEGACY_SCEP = [sha1, weakEncryption];
+
+/**
+ * A reply holds only a certificate, which is validated by itself. MicroMDM's server answers in DES under SHA-1 whatever it
+ * offers and is sent, so the commands read that without a flag.
+ */
+export const lenientScep = (): EnrolmentProtocol => scep({ allowInReplies: LEGACY_SCEP });

@@ -50,9 +50,14 @@ export function describeProblem({ type, detail }: Json): string {
   return [type, detail].flatMap((text) => (typeof text === "string" ? text.replace(PROBLEM, "") : [])).join(": ");
 }
 
+/** §6.5.1: one that is not base64url is ignored. */
+const nonceIn = ({ headers }: Reply): string | undefined => /^[\w-]+$/.exec(headers.get("replay-nonce") ?? "")?.[0];
+
 export class AcmeSession {
   /** The account's address, once the server has given it. */
   account?: string;
+  /** The server has said that it does not know that address. */
+  isForgotten = false;
   private readonly platform: EnrolPlatform;
   private readonly send: Send;
   private readonly newNonce: string;
@@ -87,15 +92,16 @@ export class AcmeSession {
   /** Without a payload it only fetches (§6.3). Throws unless the server agrees. */
   async post(url: string, payload?: object): Promise<Reply> {
     for (let tries = 1; ; tries++) {
-      const nonce = this.nonce ?? (await this.send(this.newNonce, { method: "HEAD" })).headers.get("replay-nonce");
+      const nonce = this.nonce ?? nonceIn(await this.send(this.newNonce, { method: "HEAD" }));
       if (!nonce) throw violation("gave no nonce");
       const signer = this.account ? { kid: this.account } : { jwk: this.jwk };
       const body = await this.sign({ alg: "ES256", nonce, url, ...signer }, payload);
-      const headers = { "Content-Type": "application/jose+json", "User-Agent": "lichen" };
+      const headers = { "Content-Type": "application/jose+json" };
       const reply = await this.send(url, { method: "POST", headers, body });
-      this.nonce = reply.headers.get("replay-nonce");
+      this.nonce = nonceIn(reply);
       if (reply.status < 300) return reply;
       const problem = jsonOf(reply);
+      this.isForgotten ||= problem.type === `${PROBLEM}accountDoesNotExist`;
       if (problem.type !== `${PROBLEM}badNonce` || tries === MAX_TRIES)
         throw refusalBy(reply, describeProblem(problem));
     }

@@ -52,7 +52,7 @@ function certificateId({ profile, serial }: Certificate): string | undefined {
 }
 
 async function getJson(send: Send, url: string): Promise<Json> {
-  const reply = await send(url, { headers: { "User-Agent": "lichen" } });
+  const reply = await send(url);
   if (reply.status !== 200) throw refusalBy(reply);
   return jsonOf(reply);
 }
@@ -213,8 +213,17 @@ async function obtain(platform: EnrolPlatform, order: Order, options: AcmeOption
   const prover = proverFor(platform, order, options);
   return withServer(platform, order, {}, async (send) => {
     const directory = await getJson(send, order.url);
-    const purchase = new Purchase(platform, order, await openAccount(platform, order, send, directory));
-    return purchase.complete(await purchase.place(directory), prover);
+    const buy = async (session: AcmeSession): Promise<Outcome> => {
+      const purchase = new Purchase(platform, order, session);
+      return purchase.complete(await purchase.place(directory), prover);
+    };
+    const session = await openAccount(platform, order, send, directory);
+    return buy(session).catch(async (error: unknown) => {
+      if (!session.isForgotten || !order.memory.account) throw error;
+      // A CA that was set up anew would otherwise refuse every renewal for good.
+      const memory = { ...order.memory, account: undefined };
+      return buy(await openAccount(platform, { ...order, memory }, send, directory));
+    });
   });
 }
 
@@ -241,6 +250,8 @@ export function acme(options: AcmeOptions = {}): EnrolmentProtocol {
   const { agreeTerms, email, listen, dnsHook, externalAccount } = options;
   if (listen !== undefined && dnsHook !== undefined)
     throw refusal("Give an address to listen on or a DNS hook, not both.");
+  // §7.3.
+  if (/[?,]/.test(email ?? "")) throw refusal("The contact is one mail address, with nothing after it.");
   return {
     name: "acme",
     keyKind: { type: "ec" },

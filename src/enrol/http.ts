@@ -49,10 +49,11 @@ export function refusalBy({ status, headers, body }: Reply, words?: string): Lic
   return new LichenError("refused-by-peer", `The CA refused the request (${said}).`, { details });
 }
 
-/** RFC 9110 §10.2.3, from a second to a day. A date counts as none. */
+/** RFC 9110 §10.2.3, from a second to a day. A date counts from the server's own. */
 export function retryAfter({ headers }: Reply, otherwiseMs = MINUTE): number {
-  const seconds = /^\d+$/.exec(headers.get("retry-after") ?? "")?.[0];
-  return seconds ? Math.min(DAY, Math.max(1, Number(seconds)) * SECOND) : otherwiseMs;
+  const text = headers.get("retry-after") ?? "";
+  const ms = /^\d+$/.test(text) ? Number(text) * SECOND : Date.parse(text) - Date.parse(headers.get("date") ?? "");
+  return Number.isNaN(ms) ? otherwiseMs : Math.min(DAY, Math.max(SECOND, ms));
 }
 
 /** The one among a CA's certificates that the device was told of. */

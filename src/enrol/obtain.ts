@@ -132,7 +132,8 @@ async function ask(platform: EnrolPlatform, job: Job): Promise<EnrolmentRecord |
       });
       if ("anchors" in outcome) {
         const chain = encodeCertificates(await checkIssued(platform, order, outcome));
-        const answered = { ...record, pending: { key: record.pending.key, chain } };
+        const memory = { ...record.memory, ...outcome.memory };
+        const answered = { ...record, memory, pending: { key: record.pending.key, chain } };
         await file.write(answered);
         return answered;
       }

@@ -43,9 +43,13 @@ export interface Order extends Contact {
   commit(changes?: { readonly ticket?: string; readonly memory?: Memory }): Promise<void>;
 }
 
-/** `anchors` are the CA's certificates, by a way that proves them. */
+/** `anchors` are the CA's certificates, by a way that proves them. `memory` is stored only if the certificate is. */
 export type Outcome =
-  | { readonly certificates: readonly Certificate[]; readonly anchors: readonly Certificate[] }
+  | {
+      readonly certificates: readonly Certificate[];
+      readonly anchors: readonly Certificate[];
+      readonly memory?: Memory;
+    }
   | { readonly retryAfterMs: number };
 
 export interface RenewalWindow {

@@ -13,7 +13,8 @@ import { encrypt } from "../cms/encrypt.ts";
 import { sign } from "../cms/sign.ts";
 import { verify } from "../cms/verify.ts";
 import type { Allowances } from "../crypto/allowance.ts";
-import { aes128Cbc } from "../crypto/ciphers/aes.ts";
+import type { CipherAlgorithm } from "../crypto/ciphers/cipher.ts";
+import type { HashAlgorithm } from "../crypto/hashes/hashes.ts";
 import type { Certificate } from "../x509/certificate.ts";
 import type { Credential } from "../x509/credential.ts";
 import { readCertificates } from "../x509/read.ts";
@@ -49,19 +50,21 @@ export interface Exchange {
   readonly recipient: Certificate;
   /** Who may sign replies. */
   readonly responders: readonly Certificate[];
+  /** For the request. */
+  readonly cipher: CipherAlgorithm;
+  readonly hash: HashAlgorithm;
 }
 
-/** With AES-128 and SHA-256, which every server must have (§2.9). */
 export async function encodeMessage(
   platform: EnrolPlatform,
-  { signer, transactionId, nonce, recipient }: Exchange,
+  { signer, transactionId, nonce, recipient, cipher, hash }: Exchange,
   type: string,
   content: Uint8Array,
   allow: Allowances,
 ): Promise<Uint8Array> {
   const enveloping = encrypt(platform, content, {
     recipients: [recipient],
-    cipher: aes128Cbc,
+    cipher,
     anyKeyUsage: true,
     allow,
   });
@@ -72,7 +75,10 @@ export async function encodeMessage(
   ];
   const envelope = await collect(enveloping, MAX_MESSAGE_BYTES);
   const certificates = signer.chain.slice(0, 1);
-  return collect(sign(platform, envelope, { signers: [signer], certificates, attributes, allow }), MAX_MESSAGE_BYTES);
+  return collect(
+    sign(platform, envelope, { signers: [signer], certificates, attributes, hash, allow }),
+    MAX_MESSAGE_BYTES,
+  );
 }
 
 /** §3.3.2. The certificates, or undefined if the request is pending. Nothing is decrypted before all checks have passed. */

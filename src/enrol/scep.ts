@@ -2,12 +2,14 @@
 import * as der from "../asn1/der-writer.ts";
 import { encodeBase64 } from "../base/base64.ts";
 import { NO_BYTES, toHex } from "../base/bytes.ts";
-import { LichenError } from "../base/errors.ts";
+import { isLichenError, LichenError } from "../base/errors.ts";
 import { refuseStrayOptions } from "../base/options.ts";
 import { decodeLatin1 } from "../base/text.ts";
 import { SECOND } from "../base/time.ts";
-import type { Allowance, Allowances } from "../crypto/allowance.ts";
-import { digest, sha256 } from "../crypto/hashes/hashes.ts";
+import { type Allowance, type Allowances, allowedHash, requireAllowance } from "../crypto/allowance.ts";
+import { aes128Cbc } from "../crypto/ciphers/aes.ts";
+import { digest, sha256, sha512 } from "../crypto/hashes/hashes.ts";
+import type { WeakEncryption } from "../crypto/keys/password-encryption.ts";
 import type { HttpRequestOptions } from "../http/client.ts";
 import type { Certificate } from "../x509/certificate.ts";
 import { seemsIssuedBy } from "../x509/chain.ts";
@@ -21,7 +23,7 @@ import { storedCertificates } from "../x509/store/entries.ts";
 import { validate } from "../x509/validate.ts";
 import { refusalBy, withFingerprint, withServer } from "./http.ts";
 import type { EnrolmentProtocol, EnrolPlatform, Order, Outcome } from "./protocol.ts";
-import { encodeMessage, MESSAGE_TYPE, readReply } from "./scep-message.ts";
+import { encodeMessage, type Exchange, MESSAGE_TYPE, readReply } from "./scep-message.ts";
 
 export interface ScepOptions {
   /**
@@ -95,6 +97,28 @@ async function signerFor(platform: EnrolPlatform, order: Order): Promise<Credent
   throw new LichenError("invalid-argument", "SCEP needs RSA keys, since the CA encrypts its reply to them.");
 }
 
+type Can = (keywords: string) => boolean;
+
+/** §3.5.2. A server from before this list answers with an error, or hangs up. */
+async function learnCapabilities(operate: Operate): Promise<Can> {
+  const list = await operate("GetCACaps").catch((error: unknown) => {
+    if (isLichenError(error, "connection-lost") || (isLichenError(error) && error.details.status)) return NO_BYTES;
+    throw error;
+  });
+  return (keywords) => new RegExp(`^(${keywords})\\s*$`, "im").test(decodeLatin1(list));
+}
+
+/** §2.9 requires AES-128 and SHA-256. Anyone can change the list on its way, so it leads to less only where that is allowed. */
+function algorithmsFor(can: Can, allow: Allowances): Pick<Exchange, "cipher" | "hash"> {
+  const hasOnly = (other: string, usual: string): boolean => can(other) && !can(`${usual}|SCEPStandard`);
+  return {
+    cipher: hasOnly("DES3", "AES")
+      ? requireAllowance<WeakEncryption>(allow, "weak-encryption", "The CA's best cipher, 3DES,").tripleDes
+      : aes128Cbc,
+    hash: hasOnly("SHA-512", "SHA-256") ? sha512 : hasOnly("SHA-1", "SHA-256") ? allowedHash("sha1", allow) : sha256,
+  };
+}
+
 async function obtain(
   platform: EnrolPlatform,
   order: Order,
@@ -105,9 +129,8 @@ async function obtain(
   const { allow = [] } = order.trust;
   const signer = await signerFor(platform, order);
   const { anchors, certificates, issuer, recipient } = await learnAuthority(platform, order, operate);
-  // §3.5. Anyone can change this list on its way, so it chooses no algorithm.
-  const capabilities = decodeLatin1(await operate("GetCACaps"));
-  const can = (what: string): boolean => new RegExp(`^${what}\\s*$`, "im").test(capabilities);
+  const can = await learnCapabilities(operate);
+  const algorithms = algorithmsFor(can, allow);
 
   const transactionId = ticket ?? toHex(digest(platform, sha256, key.publicKey.spki));
   const exchange = {
@@ -116,14 +139,15 @@ async function obtain(
     nonce: platform.random.bytes(NONCE_SIZE),
     recipient,
     responders: certificates,
+    ...algorithms,
   };
   const type = ticket ? MESSAGE_TYPE.poll : current && can("Renewal") ? MESSAGE_TYPE.renewal : MESSAGE_TYPE.request;
   const content = ticket
     ? der.sequence(issuer.subject.der, subject.der)
-    : await createRequest(platform, { subject, hosts, key, challengePassword: password, allow });
+    : await createRequest(platform, { subject, hosts, key, challengePassword: password, hash: algorithms.hash, allow });
   const body = await encodeMessage(platform, exchange, type, content, allow);
   await order.commit();
-  const reply = await (can("(POSTPKIOperation|SCEPStandard)")
+  const reply = await (can("POSTPKIOperation|SCEPStandard")
     ? operate("PKIOperation", { method: "POST", headers: { "Content-Type": "application/x-pki-message" }, body })
     : operate(`PKIOperation&message=${encodeURIComponent(encodeBase64(body))}`));
 
@@ -148,7 +172,6 @@ export function scep(options: ScepOptions = {}): EnrolmentProtocol {
         const operate: Operate = async (operation, request) => {
           const reply = await send(`${order.url}${order.url.includes("?") ? "&" : "?"}operation=${operation}`, request);
           if (reply.status === 200) return reply.body;
-          if (operation === "GetCACaps") return NO_BYTES;
           throw refusalBy(reply);
         };
         return obtain(platform, order, operate, options.allowInReplies);

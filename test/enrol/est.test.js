@@ -3,6 +3,7 @@ import { collect } from "../../src/base/streams.ts";
 import { decodeLatin1, encodeLatin1 } from "../../src/base/text.ts";
 import { DAY } from "../../src/base/time.ts";
 import { generateKey } from "../../src/crypto/index.ts";
+import { retryAfter } from "../../src/enrol/http.ts";
 import { encryptEnrolments } from "../../src/enrol/index.ts";
 import { certificatesResponse } from "../../src/enrol/server/est-site.ts";
 import { fits } from "../../src/enrol/server/names.ts";
@@ -90,7 +91,7 @@ describe("enrolment by EST", function () {
       await plant.token({ names: ["till-8"] }),
       await plant.token({ days: 1 }),
     ];
-    await plant.enrol(device, { password: token, ...IN_TWO_FILES });
+    await plant.enrol(device, { password: `${token} `, ...IN_TWO_FILES });
     plant.pass(2 * DAY);
     for (const [options, expected] of [
       [{ password: "guess" }, { code: "authentication-failed", message: /token is wrong/ }],
@@ -142,6 +143,31 @@ describe("enrolment by EST", function () {
     assert.deepEqual(
       [seen[3].target, seen[3].headers.has("authorization")],
       ["/.well-known/est/simplereenroll", false],
+    );
+  });
+
+  it("renews with the names that the CA wrote, and not only those that it asked for", async () => {
+    let asked;
+    const server = await serveOther((certify, { request }) => {
+      asked = x509.readRequest({}, request);
+      return certify({ hosts: ["b.test", "a.test"], uris: ["urn:till:7"] });
+    });
+    await plant.enrol(device, { ...server, hosts: ["a.test"] });
+    assert.equal(await failure({ force: true }), undefined);
+    assert.deepEqual([asked.hosts, asked.uris], [["b.test", "a.test"], ["urn:till:7"]]);
+  });
+
+  it("waits for as long as the CA asks, in seconds or by a date", () => {
+    const waitFor = (text) =>
+      retryAfter({
+        headers: new Map([
+          ["retry-after", text],
+          ["date", "Tue, 01 Jan 2030 00:00:00 GMT"],
+        ]),
+      });
+    assert.deepEqual(
+      ["7", "Tue, 01 Jan 2030 00:10:00 GMT", "soon", undefined].map(waitFor),
+      [7000, 600_000, 60_000, 60_000],
     );
   });
 
@@ -209,7 +235,7 @@ describe("enrolment by EST", function () {
       issuer: namesake,
       serial: credentials[0].chain[0].serialNumber,
     });
-    await assert.rejects(post("simplereenroll", till, { credentials: [forged] }), { name: "LichenError" });
+    assert.equal(await post("simplereenroll", till, { credentials: [forged] }), 403);
   });
 
   it("lets a star in a rule stand for no dot and no star", () => {

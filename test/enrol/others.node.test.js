@@ -5,13 +5,15 @@ import { DerReader } from "../../src/asn1/der-reader.ts";
 import { collect } from "../../src/base/streams.ts";
 import { DAY } from "../../src/base/time.ts";
 import { decrypt, encrypt, sign, verify } from "../../src/cms/index.ts";
-import { aes128Cbc, generateKey } from "../../src/crypto/index.ts";
+import { aes128Cbc, generateKey, sha256 } from "../../src/crypto/index.ts";
+import { sha1, weakEncryption } from "../../src/crypto/legacy/index.ts";
 import { acme, enrol, renew, scep } from "../../src/enrol/index.ts";
 import { SCEP_OID } from "../../src/enrol/scep-message.ts";
 import { certificatesResponse } from "../../src/enrol/server/est-site.ts";
-import { serveHttp, serveHttps } from "../../src/http/index.ts";
+import { serveHttp } from "../../src/http/index.ts";
 import * as x509 from "../../src/x509/index.ts";
 import { platform } from "../support/platform.js";
+import { at, honestScript, serveAcme } from "./acme-server.js";
 import { contentsOf, IN_STORE, issue, openPlant, START } from "./plant.js";
 
 let plant, device, server;
@@ -20,8 +22,15 @@ function usePlant() {
   afterEach(() => Promise.all([plant.close(), server.close()]));
 }
 
+const WEAK = [sha1, weakEncryption];
+
 const certify = (request, issuer) =>
-  x509.issueCertificate(plant.office, { ...x509.readRequest({}, request), kind: "client", days: 90, issuer });
+  x509.issueCertificate(plant.office, {
+    ...x509.readRequest({}, request, { allow: WEAK }),
+    kind: "client",
+    days: 90,
+    issuer,
+  });
 
 describe("enrolment by SCEP", function () {
   this.timeout(120_000);
@@ -38,11 +47,12 @@ describe("enrolment by SCEP", function () {
   async function answer(message) {
     const parts = [];
     const output = { write: async (bytes) => void parts.push(bytes) };
-    const { signers } = await verify(plant.office, message, { output, dangerouslySkipCertificates: true });
+    const { signers } = await verify(plant.office, message, { output, dangerouslySkipCertificates: true, allow: WEAK });
     const own = (oid) => signers[0].attributes.find((attribute) => attribute.oid === oid).values[0];
     const type = `${Buffer.from(new DerReader(own(SCEP_OID.messageType), "type").content())}`;
-    const content = await collect(decrypt(plant.office, parts, { credentials: [script.reader] }), 1e5);
+    const content = await collect(decrypt(plant.office, parts, { credentials: [script.reader], allow: WEAK }), 1e5);
     script.types.push(type);
+    script.sent = Buffer.from(message);
     if (type !== "20") script.request = content;
     const values = {
       messageType: der.string("3", 19),
@@ -63,11 +73,13 @@ describe("enrolment by SCEP", function () {
   }
 
   beforeEach(async () => {
-    script = { offered: [ca], reader: ca, signer: ca, status: "0", types: [] };
-    server = await serveHttp(plant.office, "scep.test:80", async ({ target }) => {
+    script = { offered: [ca], reader: ca, signer: ca, status: "0", types: [], capabilities: "Renewal\n" };
+    server = await serveHttp(plant.office, "scep.test:80", async ({ target, connection }) => {
       const query = new URLSearchParams(target.split("?")[1]);
       if (query.get("operation") === "GetCACert") return { body: bundle(script.offered.map(({ chain }) => chain[0])) };
-      return { body: query.has("message") ? await answer(Buffer.from(query.get("message"), "base64")) : "Renewal\n" };
+      if (query.has("message")) return { body: await answer(Buffer.from(query.get("message"), "base64")) };
+      if (script.capabilities === undefined) await connection.close();
+      return { body: script.capabilities };
     });
   });
   const enrolling = (options) =>
@@ -89,6 +101,27 @@ describe("enrolment by SCEP", function () {
     for (const force of [false, true])
       assert.equal((await renew(device, { protocols: [scep()], force })).renewed.length, 1);
     assert.deepEqual(script.types, ["19", "20", "20", "17"]);
+  });
+
+  it("sends a request in 3DES or under SHA-1 only if that is allowed, and the CA offers no better", async () => {
+    const OIDS = { aes: "2.16.840.1.101.3.4.1.2", des3: "1.2.840.113549.3.7", sha1: sha1.oid, sha256: sha256.oid };
+    for (const [capabilities, expected] of [
+      ["DES3\nSHA-256", /3DES, is too weak/],
+      ["AES\nSHA-1", /SHA1 is too weak/],
+    ]) {
+      script.capabilities = capabilities;
+      await assert.rejects(enrolling(), expected);
+    }
+    assert.deepEqual(script.types, []);
+    for (const [capabilities, expected] of [
+      ["des3\r\nsha-1\r\n", "des3,sha1"],
+      ["DES3\nSHA-1\nAES\nSHA-256", "aes,sha256"],
+      [undefined, "aes,sha256"],
+    ]) {
+      script.capabilities = capabilities;
+      await enrolling({ trust: { roots: ca.chain, allow: WEAK }, force: true });
+      assert.equal(`${Object.keys(OIDS).filter((name) => script.sent.includes(der.oid(OIDS[name])))}`, expected);
+    }
   });
 
   it("takes no CA on trust", async () => {
@@ -117,7 +150,6 @@ describe("enrolment by SCEP", function () {
 describe("enrolment by ACME", function () {
   this.timeout(120_000);
   usePlant();
-  const at = (path) => `https://ca.test:14000/${path}`;
   let script, hooked;
   const protocol = () => acme({ dnsHook: async (...call) => void hooked.push(call) });
   const enrolling = () =>
@@ -130,37 +162,8 @@ describe("enrolment by ACME", function () {
     });
 
   beforeEach(async () => {
-    [script, hooked] = [{ name: "a.test", token: "t".repeat(22), newNonce: at("nonce"), orders: [], asked: [] }, []];
-    let [status, chain] = [];
-    const resources = {
-      dir: () => ({
-        newNonce: script.newNonce,
-        newAccount: at("account"),
-        newOrder: at("new"),
-        renewalInfo: at("info"),
-      }),
-      new: (order) => void ([status] = ["pending", script.orders.push(order)]),
-      order: () => ({ status, authorizations: [at("authz")], finalize: at("finalize"), certificate: at("cert") }),
-      authz: () => ({
-        status: status === "pending" ? status : "valid",
-        identifier: { value: script.name },
-        challenges: [{ type: "dns-01", status: "pending", token: script.token, url: at("challenge") }],
-      }),
-      challenge: () => void (status = "ready"),
-      async finalize({ csr }) {
-        [status, chain] = ["valid", [await certify(Buffer.from(csr, "base64url"), plant.ca), ...plant.ca.chain]];
-      },
-      cert: () => x509.encodeCertificates(chain),
-      info: (_, id) => (script.asked.push(id), { suggestedWindow: script.window }),
-    };
-    const handle = async ({ target, body }) => {
-      const [, name, id] = target.split("/");
-      const { payload } = JSON.parse(`${Buffer.from(await collect(body, 1e5))}` || "{}");
-      const result = (await resources[name]?.(payload && JSON.parse(Buffer.from(payload, "base64url")), id)) ?? {};
-      const headers = { "Replay-Nonce": "n", Location: at(name === "new" ? "order" : name) };
-      return { headers, body: typeof result === "string" ? result : JSON.stringify(result) };
-    };
-    server = await serveHttps(plant.office, "ca.test:14000", handle, { tls: { credentials: [plant.server] } });
+    [script, hooked] = [honestScript(), []];
+    server = await serveAcme(plant.office, plant, script);
   });
 
   it("renews early when the CA asks for that, and says which certificate it replaces", async () => {
@@ -185,14 +188,24 @@ describe("enrolment by ACME", function () {
     );
   });
 
+  it("opens its account again with a CA that has lost it", async () => {
+    await enrolling();
+    script.knowsAccount = false;
+    assert.equal((await renew(device, { protocols: [protocol()], force: true })).renewed.length, 1);
+  });
+
+  it("takes one bare address as the contact", () => {
+    for (const email of ["a@a.test,b@a.test", "a@a.test?subject=x"]) assert.throws(() => acme({ email }), /one mail/);
+  });
+
   it("lets the server choose no name for the hook, no path, and no plain address", async () => {
-    const honest = script;
     for (const [changes, expected] of [
       [{ name: "b.test" }, /was not ordered/],
       [{ token: "../../../../../../../*" }, /not base64url/],
       [{ newNonce: "http://ca.test/nonce" }, /no https address/],
+      [{ nonce: "a b" }, /no nonce/],
     ]) {
-      script = { ...honest, ...changes };
+      Object.assign(script, honestScript(), changes);
       await assert.rejects(enrolling(), expected);
     }
     assert.deepEqual(hooked, []);

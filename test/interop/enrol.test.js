@@ -1,4 +1,4 @@
-// The commands, against Pebble and a SCEP server, and our EST server against strongSwan, curl and OpenSSL.
+// The commands, against Pebble, a SCEP server and an EST server on OpenSSL, and our EST server against strongSwan, curl and OpenSSL.
 import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
 import * as fs from "node:fs";
@@ -8,6 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { connect } from "node:tls";
 import { wordsOf } from "../cli/commands.js";
 import { freePort, lichenCommand, needsPrograms, run, start, useFolder } from "../support/workstation.js";
+import { startEstPeer } from "./est-peer.js";
 
 /** A folder with a CA and a server's certificate, and ways to run things in it. */
 function useBench() {
@@ -154,6 +155,30 @@ describe("lichen cert serve", function () {
   });
 });
 
+describe("lichen enrol --est, against a server on OpenSSL", function () {
+  this.timeout(120_000);
+  needsPrograms("openssl");
+  const bench = useBench();
+  let peer;
+  before(async () => void (peer = await startEstPeer({ path: bench.file(), file: bench.file }, "till:tea")));
+  after(() => peer?.close());
+
+  for (const target of ["node", "quickjs", "ce"]) {
+    it(`enrols on ${target}, and renews across a change of root`, async () => {
+      const [device, out] = [`${target} --state ${target}`, `${target}.pem`];
+      const known =
+        target === "ce" ? "--roots one.pem" : `--ca-fingerprint ${bench.certificate("one.pem").fingerprint256}`;
+      const enrolling = `${device} enrol --est ${peer.url} ${known} --host till.test --out ${out} --user till`;
+      peer.use("one", "one", ["one", "two"]);
+      if (target === "node") await bench.fails(`${enrolling} --password coffee`, /401: Who is this/);
+      await bench.ok(`${enrolling} --password tea`);
+      peer.use("two", "two", ["two"]);
+      assert.match(await bench.ok(`${device} renew --force`), /renewed/);
+      await bench.ok(`openssl verify -CAfile two.pem -purpose sslclient ${out}`);
+    });
+  }
+});
+
 describe("lichen enrol --acme, against Pebble", function () {
   this.timeout(180_000);
   needsPrograms("pebble", "pebble-challtestsrv", "curl");
@@ -238,6 +263,14 @@ describe("lichen enrol --scep, against MicroMDM's server", function () {
       if (target === "node") await bench.renews("node --state node", "node.pem");
     });
   }
+
+  it("records --legacy for its renewals", async () => {
+    await bench.ok(
+      `node --state old ${scep} --roots depot/ca.pem --subject CN=old --password tea --out old.pem --legacy`,
+    );
+    const [record] = fs.readdirSync(bench.file("old", "enrolments"));
+    assert.match(bench.read(`old/enrolments/${record}`), /"allow":\[.*"sha1","weak-encryption"\]/);
+  });
 
   it("names a wrong password, and stores nothing", async () => {
     await bench.fails(

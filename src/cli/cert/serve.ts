@@ -41,6 +41,11 @@ export const command = defineCommand({
     listen: { value: "HOST:PORT", required: true, help: "Where to listen." },
     ...CA_FLAGS,
     ca: { ...CA_FLAGS.ca, required: true },
+    "other-ca": {
+      value: "FILE",
+      repeat: true,
+      help: "The CA's certificate for its former or its next key. Devices learn of it, and may renew under it.",
+    },
     cert: { value: "FILE", required: true, help: "The server's own certificate, for TLS." },
     key: CREDENTIAL_FLAGS.key,
     name: {
@@ -61,6 +66,7 @@ export const command = defineCommand({
     const log = (text: string): void => void printMessage(platform, text);
     const { address, finished } = await serveEst(platform, flags.listen, {
       issuer,
+      otherIssuers: await readCertificateFiles(platform, flags["other-ca"]),
       credential: await following(platform, (from) => readCredential(from, flags, flags)),
       names: flags.name,
       factoryRoots: await readCertificateFiles(platform, flags["factory-roots"]),

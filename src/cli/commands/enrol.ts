@@ -1,3 +1,4 @@
+import { isLichenError, withWayOut } from "../../base/errors.ts";
 import { decodeTextFile, printable } from "../../base/text.ts";
 import { formatTime, SECOND } from "../../base/time.ts";
 import { enrol } from "../../enrol/enrol.ts";
@@ -53,6 +54,7 @@ const FLAGS = {
   untrusted: TRUST_FLAGS.untrusted,
   revocation: TRUST_FLAGS.revocation,
   allow: TRUST_FLAGS.allow,
+  legacy: { help: "SCEP: use 3DES and SHA-1 with a CA that offers nothing better." },
   ...ACME_FLAGS,
   wait: { value: "SECONDS", help: "How long to wait for a CA that has not decided yet (60)." },
   ...REACH_FLAGS,
@@ -87,6 +89,7 @@ async function readProtocol(
 ): Promise<{ protocol: EnrolmentProtocol; url: string }> {
   const [url, another] = [flags.est, flags.scep, flags.acme].filter((given) => given !== undefined);
   if (url === undefined || another !== undefined) throw usageError("Give one of --est, --scep and --acme.");
+  if (flags.legacy && flags.scep === undefined) throw usageError("--legacy is for --scep alone.");
   if (flags.acme !== undefined) return { protocol: await readAcme(platform, flags), url };
   const stray = Object.entries(flags).find(([name, value]) => name in ACME_FLAGS && value);
   if (stray) throw usageError(`--${stray[0]} is for --acme alone.`);
@@ -98,7 +101,7 @@ async function readTrust(platform: Platform, flags: EnrolFlags): Promise<EnrolTr
     roots: flags.roots.length > 0 ? await readCertificateFiles(platform, flags.roots) : undefined,
     intermediates: await readCertificateFiles(platform, flags.untrusted),
     revocation: parseChoice("revocation", flags.revocation, REVOCATION_MODES),
-    allow: parseAllowances(flags.allow),
+    allow: [...parseAllowances(flags.allow), ...(flags.legacy ? (await import("../scep.ts")).LEGACY_SCEP : [])],
   };
 }
 
@@ -106,6 +109,11 @@ async function readTrust(platform: Platform, flags: EnrolFlags): Promise<EnrolTr
 async function readPassword(platform: Platform, flags: EnrolFlags): Promise<string | undefined> {
   if (flags.acme !== undefined || (flags.cert !== undefined && flags.user === undefined)) return undefined;
   return flags.est === undefined ? givenPassword(platform, flags) : requirePassword(platform, flags, "the EST server");
+}
+
+function namingLegacy(error: unknown): never {
+  const needsLegacy = isLichenError(error) && error.details.allowance === "weak-encryption";
+  throw needsLegacy ? withWayOut(error, "If it cannot be replaced, add --legacy.") : error;
 }
 
 export const command = defineCommand({
@@ -135,7 +143,7 @@ export const command = defineCommand({
       factory: flags.cert === undefined ? undefined : await readCredential(platform, flags, flags),
       waitMs: (parseInteger("wait", flags.wait) ?? 60) * SECOND,
       ...readReach(platform, flags),
-    });
+    }).catch(namingLegacy);
     const certificate = result.status === "enrolled" ? leafOf(result.credential) : null;
     if (flags.json) await printJson(platform, { status: result.status, out: flags.out, certificate });
     else if (certificate)

@@ -8,7 +8,7 @@ import { print, printJson, printMessage } from "../../settings/io.ts";
 import { ALLOWANCES } from "../../settings/trust.ts";
 import { defineCommand, JSON_FLAG } from "../command.ts";
 import { REACH_FLAGS, readReach } from "../reach-flags.ts";
-import { lenientScep } from "../scep.ts";
+import { LEGACY_SCEP, lenientScep } from "../scep.ts";
 
 const lineFor = (what: string, { out, certificate, dueAt }: EnrolledIdentity): string =>
   `${printable(out)}: ${what}, valid until ${formatTime(certificate.notAfter)}, due on ${formatTime(dueAt)}`;
@@ -20,7 +20,8 @@ export const command = defineCommand({
   example: "lichen renew",
   async run({ platform, flags }) {
     const protocols = [est(), lenientScep(), acme()];
-    const options = { protocols, allowances: [...Object.values(ALLOWANCES), ed448], force: flags.force };
+    const allowances = [...Object.values(ALLOWANCES), ...LEGACY_SCEP, ed448];
+    const options = { protocols, allowances, force: flags.force };
     const { renewed, kept, pending, failed } = await renew(platform, { ...options, ...readReach(platform, flags) });
     const failures = failed.map(({ out, error }) => ({ out, code: error.code, message: error.message }));
     const lines = [

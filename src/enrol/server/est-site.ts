@@ -9,6 +9,7 @@ import { DAY } from "../../base/time.ts";
 import { CONTENT_TYPES } from "../../cms/message.ts";
 import { checkKeyStrength } from "../../crypto/signatures/signature.ts";
 import type { ServerRequest, ServerResponse } from "../../http/exchange.ts";
+import type { TlsPeer } from "../../tls/options.ts";
 import type { Certificate } from "../../x509/certificate.ts";
 import { leafOf } from "../../x509/chain.ts";
 import type { Credential } from "../../x509/credential.ts";
@@ -28,6 +29,10 @@ import type { Register } from "./register.ts";
 
 export interface Office {
   readonly issuer: Credential;
+  /** The CA's certificate for each of its keys. */
+  readonly authorities: readonly Certificate[];
+  /** What `/cacerts` lists. */
+  readonly announced: readonly Certificate[];
   readonly register: Register;
   readonly names: readonly string[];
   readonly days: number;
@@ -70,10 +75,15 @@ export function certificatesResponse(certificates: readonly Certificate[]): Serv
   };
 }
 
-/** §3.2.3. The user's name does not count. */
+/** §3.2.3. The user's name does not count, nor do spaces that were pasted with the token. */
 function tokenIn({ headers }: ServerRequest): string | undefined {
   const [, encoded] = /^Basic +(\S+)$/i.exec(headers.get("authorization") ?? "") ?? [];
-  return encoded && decodeUtf8Lossy(decodeBase64(encoded)).replace(/^[^:]*:/, "");
+  return (
+    encoded &&
+    decodeUtf8Lossy(decodeBase64(encoded))
+      .replace(/^[^:]*:/, "")
+      .trim()
+  );
 }
 
 async function issue(
@@ -93,16 +103,22 @@ async function issue(
   return certificate;
 }
 
-/** §4.2. `shown` is the client's certificate. */
+/** By the key that signed it, since anybody's CA can take this one's name. */
+function isIssuedHere({ authorities }: Office, { validation }: TlsPeer): boolean {
+  const issuer = validation.chain[1]?.certificate;
+  return authorities.some((own) => issuer?.equals(own));
+}
+
+/** §4.2. */
 export async function answerEnrolment(
   platform: LedgerPlatform,
   office: Office,
   http: ServerRequest,
-  { shown, isRenewal }: { readonly shown?: Certificate; readonly isRenewal: boolean },
+  { peer, isRenewal }: { readonly peer?: TlsPeer; readonly isRenewal: boolean },
 ): Promise<ServerResponse> {
   const { register } = office;
   const body = await collect(http.body, Infinity);
-  const isOurs = shown?.issuer.equals(leafOf(office.issuer).subject);
+  const [shown, isOurs] = [peer?.chain[0], peer && isIssuedHere(office, peer)];
   try {
     const token = tokenIn(http);
     if (isRenewal && !isOurs) throw refused("A renewal needs the certificate that is to be renewed.");

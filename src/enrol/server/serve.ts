@@ -14,8 +14,8 @@ import { parseUrl } from "../../net/url.ts";
 import type { TlsConnection, TlsPlatform } from "../../tls/options.ts";
 import { createTlsServer } from "../../tls/server.ts";
 import { RECORD } from "../../tls/wire.ts";
-import type { Certificate } from "../../x509/certificate.ts";
-import { leafOf } from "../../x509/chain.ts";
+import { type Certificate, nameOf } from "../../x509/certificate.ts";
+import { leafOf, seemsIssuedBy } from "../../x509/chain.ts";
 import type { Credential } from "../../x509/credential.ts";
 import { matchesHost } from "../../x509/identity.ts";
 import type { IssuedStatus } from "../../x509/issuing/ledger.ts";
@@ -31,6 +31,11 @@ import { Register } from "./register.ts";
 export interface EstServerOptions extends ServeOptions {
   /** The CA. */
   readonly issuer: Credential;
+  /**
+   * The CA's certificates for a key that it had before or will have next, under the same name, with their roots. Devices
+   * are told of them, and may renew with a certificate under one.
+   */
+  readonly otherIssuers?: readonly Certificate[];
   /** The server's own identity. A function is asked for each connection, so it can give a renewed one. */
   readonly credential: Credential | (() => Promise<Credential>);
   /** What a device may ask for: "till-*", "*.tills.example.org", "O=Plant". Anything else is refused. */
@@ -50,7 +55,7 @@ type Stream = Duplex & Partial<Pick<TlsConnection, "info">>;
 const MAX_REQUEST_BYTES = 16_384;
 
 function siteOf(platform: TlsPlatform, office: Office, onError: (error: unknown) => void): HttpHandler<Stream> {
-  const { issuer, register } = office;
+  const { issuer, register, announced } = office;
   const { ledger } = register;
   const crl = keepCrl(platform, issuer, ledger);
   const statusOf = (serial: bigint): Promise<IssuedStatus> => ledger.statusOf(serial);
@@ -58,9 +63,9 @@ function siteOf(platform: TlsPlatform, office: Office, onError: (error: unknown)
   const enrolment =
     (isRenewal: boolean): RouteHandler<Stream> =>
     (request) =>
-      answerEnrolment(platform, office, request, { shown: request.connection.info?.peer?.chain[0], isRenewal });
+      answerEnrolment(platform, office, request, { peer: request.connection.info?.peer, isRenewal });
   const est = routes<Stream>({
-    "GET /.well-known/est/cacerts": () => certificatesResponse(issuer.chain),
+    "GET /.well-known/est/cacerts": () => certificatesResponse(announced),
     "GET /.well-known/est/csrattrs": () => ({ status: 204 }),
     "POST /.well-known/est/simpleenroll": enrolment(false),
     "POST /.well-known/est/simplereenroll": enrolment(true),
@@ -73,11 +78,26 @@ function siteOf(platform: TlsPlatform, office: Office, onError: (error: unknown)
 }
 
 /** The CA's own certificates are checked against the ledger later, where the refusal can say why. */
-function clientValidator(authority: Certificate, factoryRoots: readonly Certificate[]): Validator {
-  return (platform, leaf, options) =>
-    leaf.issuer.equals(authority.subject)
-      ? validate(platform, leaf, { ...options, roots: [authority], intermediates: [], revocation: "skip" })
-      : validate(platform, leaf, { ...options, roots: factoryRoots });
+function clientValidator(authorities: readonly Certificate[], factoryRoots: readonly Certificate[]): Validator {
+  return async (platform, leaf, options) => {
+    const asOwn = await validate(platform, leaf, {
+      ...options,
+      roots: authorities,
+      intermediates: [],
+      revocation: "skip",
+    });
+    if (asOwn.valid) return asOwn;
+    // A maker's CA may have the same name as this one.
+    const asFactory = await validate(platform, leaf, { ...options, roots: factoryRoots });
+    return asFactory.valid || !authorities.some((own) => seemsIssuedBy(leaf, own)) ? asFactory : asOwn;
+  };
+}
+
+/** The ledger goes by the CA's name, so a CA of another name would not know whom this one has revoked. */
+function authoritiesAmong(others: readonly Certificate[], authority: Certificate): Certificate[] {
+  const namesakes = others.filter(({ subject }) => subject.equals(authority.subject));
+  if (namesakes.length > 0 || others.length === 0) return [authority, ...namesakes];
+  throw new LichenError("invalid-argument", `The CA's other certificate must have its name, ${nameOf(authority)}.`);
 }
 
 /** Serves a CA whose ledger is in the platform's state folder. */
@@ -87,12 +107,13 @@ export async function serveEst(
   options: EstServerOptions,
 ): Promise<Server> {
   refuseStrayOptions("serveEst", options, {
-    takes: "issuer credential names factoryRoots days origin",
+    takes: "issuer otherIssuers credential names factoryRoots days origin",
     misplaced: { "": "tls trust roots password" },
   });
-  const { issuer, credential, names, factoryRoots = [], days = 90, onIssued, onError } = options;
+  const { issuer, otherIssuers = [], credential, names, factoryRoots = [], days = 90, onIssued, onError } = options;
   const authority = authorityOf(issuer, "keyCertSign");
   authorityOf(issuer, "cRLSign");
+  const authorities = authoritiesAmong(otherIssuers, authority);
   checkPatterns(names);
   if (!(days > 0)) throw new LichenError("invalid-argument", "The days must be above 0.");
   const givenOrigin = options.origin === undefined ? undefined : parseUrl(options.origin).origin;
@@ -101,8 +122,8 @@ export async function serveEst(
   const tls = createTlsServer(platform, {
     credentials: async () => [await ownIdentity()],
     clientCertificates: "request",
-    trust: { roots: [authority, ...factoryRoots] },
-    validator: clientValidator(authority, factoryRoots),
+    trust: { roots: [...authorities, ...factoryRoots] },
+    validator: clientValidator(authorities, factoryRoots),
     alpn: ["http/1.1"],
     sessionLifetimeMs: 0,
   });
@@ -116,7 +137,8 @@ export async function serveEst(
   const listener = await platform.network.listen(addressOf(at));
   const host = own.hostNames.find((name) => !name.includes("*")) ?? addressesOf(own)[0] ?? listener.address.host;
   const office: Office = {
-    ...{ issuer, names, days, onIssued },
+    ...{ issuer, authorities, names, days, onIssued },
+    announced: [...issuer.chain, ...otherIssuers.filter((other) => !issuer.chain.some((own) => own.equals(other)))],
     register: new Register(platform, authority),
     origin: givenOrigin ?? `http://${formatAddress({ host, port: listener.address.port })}`,
     isReserved: (name) => matchesHost(own, name),

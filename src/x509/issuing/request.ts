@@ -9,7 +9,7 @@ import type { CryptoPlatform, SecretPlatform } from "../../crypto/hashes/hashes.
 import type { PrivateKey } from "../../crypto/keys/private-key.ts";
 import { parsePublicKey, type PublicKey } from "../../crypto/keys/public-key.ts";
 import { parseSignatureAlgorithm, verifySignature } from "../../crypto/signatures/signature.ts";
-import { EXTENSION, ExtensionSet, readExtensions } from "../extensions.ts";
+import { EXTENSION, type Extension, ExtensionSet, readExtensions } from "../extensions.ts";
 import { type GeneralName, readGeneralNames } from "../general-name.ts";
 import { identifyFile } from "../identify.ts";
 import { Name } from "../name.ts";
@@ -35,6 +35,8 @@ export interface RequestOptions extends AltNames, SigningOptions {
   readonly key: PrivateKey;
   /** For a CA that asks for one. The request holds it in plain text. */
   readonly challengePassword?: string;
+  /** @internal An earlier certificate's extension, in place of the names. */
+  readonly altNames?: Extension;
 }
 
 /** Many CAs read only a PrintableString, so that is used where it will do. */
@@ -46,7 +48,7 @@ function encodeChallenge(password: string): Uint8Array {
 /** In DER. */
 export async function createRequest(platform: SecretPlatform, options: RequestOptions): Promise<Uint8Array> {
   const subject = asName(options.subject);
-  const altNames = altNamesExtension(subject, options);
+  const altNames = options.altNames ?? altNamesExtension(subject, options);
   const wishes = altNames && der.sequence(der.oid(EXTENSION_REQUEST), der.setOf([encodeExtensions([altNames])]));
   const challenge = options.challengePassword !== undefined && encodeChallenge(options.challengePassword);
   const attributes = der.setOf(
