@@ -11,7 +11,8 @@ import { encodeCertificates, issueCredential } from "../../src/x509/index.ts";
 import { fetchUnpacked } from "../support/engine-cache.js";
 import { lichenOn } from "../support/engines.js";
 import { platform } from "../support/platform.js";
-import { freePort, lichen, lichenCommand, needsPrograms, start, useFolder } from "../support/workstation.js";
+import { freePort, lichen, needsPrograms, start, useFolder } from "../support/workstation.js";
+import { throughGateway } from "./gateway.js";
 
 const IN_1970 = ["--set", "clockStart=1970-01-02T00:00:00Z"];
 
@@ -87,25 +88,9 @@ describe("the time from other people's servers", function () {
   });
 
   it("comes by NTS through a gateway, to a qjs without UDP", async () => {
-    const cable = start("socat", ["-d", "-d", ...["a", "b"].map((end) => `pty,raw,echo=0,link=${folder.file(end)}`)]);
-    await cable.waitFor(/starting data transfer/);
-    const gateway = start(
-      ...lichenCommand("node", [
-        "gateway",
-        `serial:${folder.file("a")}`,
-        "--allow",
-        "127.0.0.1:*",
-        "--allow",
-        "udp:127.0.0.1:*",
-      ]),
-    );
-    try {
-      await gateway.waitFor(/\S/);
-      const line = `--gateway serial:${folder.file("b")} time sync --from ${nts} --roots ca.pem --json`;
-      assertSynced(await lichenOn("qjs-x64", line.split(" "), { cwd: folder.path }), nts, true);
-    } finally {
-      await Promise.all([gateway.stop(), cable.stop()]);
-    }
+    const words = `time sync --from ${nts} --roots ca.pem --json`.split(" ");
+    const syncing = (way) => lichenOn("qjs-x64", [...way, ...words], { cwd: folder.path });
+    assertSynced(await throughGateway(folder, syncing), nts, true);
   });
 
   it("is not found where nothing listens", async () => {

@@ -8,6 +8,7 @@ import { dialFtp } from "../../../src/ftp/index.ts";
 import { dial } from "../../../src/net/index.ts";
 import { lichenOn } from "../../support/engines.js";
 import { needsPrograms, runOk } from "../../support/workstation.js";
+import { throughGateway } from "../gateway.js";
 import { using } from "../ssh/peers.js";
 import { useTlsPki } from "../tls/support.js";
 import { PASSWORD, startDante, startMicrosocks, startProFtpd, startPureFtpd, startVsftpd } from "./peers.js";
@@ -16,7 +17,7 @@ const BIG = randomBytes(3_000_000);
 
 describe("FTP and FTPS", function () {
   this.timeout(120_000);
-  needsPrograms("openssl", "microsocks");
+  needsPrograms("openssl", "microsocks", "socat");
   const pki = useTlsPki(["rsa"]);
   const { folder } = pki;
   const servers = {};
@@ -158,4 +159,23 @@ describe("FTP and FTPS", function () {
       await checkSame(folder.file("tree", "some"), folder.file(`got-${engine}`, "day 1.csv"));
       assert.deepEqual(fs.readdirSync(`${server.home}/${engine}`), []);
     });
+
+  it("uploads through a gateway", async () => {
+    const { vsftpd } = servers;
+    const words = [
+      "ftp",
+      "put",
+      "tree/some",
+      `${urlOf(vsftpd, "ftpes")}/far`,
+      "--password",
+      PASSWORD,
+      "--roots",
+      "root.pem",
+    ];
+    const { status, stderr } = await throughGateway(folder, (way) =>
+      lichenOn("qjs-x64", [...way, ...words], { cwd: folder.path }),
+    );
+    assert.equal(status, 0, stderr);
+    await checkSame(folder.file("tree", "some"), `${vsftpd.home}/far`);
+  });
 });

@@ -10,6 +10,7 @@ import { encodeCertificates, issueCredential } from "../../../src/x509/index.ts"
 import { lichenCommandOn, lichenOn } from "../../support/engines.js";
 import { platform } from "../../support/platform.js";
 import { needsPrograms, runOk, start, useFolder } from "../../support/workstation.js";
+import { throughGateway } from "../gateway.js";
 import { startMosquitto } from "./mosquitto.js";
 
 const listening = (server) =>
@@ -19,7 +20,7 @@ const join = (a, b) =>
 
 describe("MQTT with mosquitto", function () {
   this.timeout(120_000);
-  needsPrograms("mosquitto", "mosquitto_sub", "mosquitto_pub", "mosquitto_passwd");
+  needsPrograms("socat", "mosquitto", "mosquitto_sub", "mosquitto_pub", "mosquitto_passwd");
   const folder = useFolder();
   let broker, urls, ca;
   let names = 0;
@@ -35,15 +36,17 @@ describe("MQTT with mosquitto", function () {
     await runOk("mosquitto_passwd", ["-c", "-b", folder.file("passwords"), "ann", "pass wörd"]);
     writeFileSync(folder.file("password.txt"), "\ufeffpass wörd\r\n");
     writeFileSync(folder.file("acl"), "topic readwrite #\ntopic deny closed/#\npattern readwrite #\n");
+    writeFileSync(folder.file("psk"), `meter:${"5a".repeat(16)}\n`);
     const tls = `cafile ${folder.file("ca.pem")}\ncertfile ${folder.file("server.pem")}\nkeyfile ${folder.file("server.key")}`;
     broker = await startMosquitto(folder.path, {
-      settings: `log_type all\npassword_file ${folder.file("passwords")}\nacl_file ${folder.file("acl")}\nmax_packet_size 200000\nmax_queued_messages 0`,
+      settings: `log_type all\npassword_file ${folder.file("passwords")}\nacl_file ${folder.file("acl")}\npsk_file ${folder.file("psk")}\nmax_packet_size 200000\nmax_queued_messages 0`,
       listeners: {
         plain: "",
         mqtts: `${tls}\nrequire_certificate true`,
         ws: "protocol websockets",
         wss: `protocol websockets\n${tls}`,
         low: "max_qos 1",
+        psk: "psk_hint plant\nuse_identity_as_username true",
       },
     });
     urls = Object.fromEntries(
@@ -75,8 +78,41 @@ describe("MQTT with mosquitto", function () {
     subscriber(...lichenCommandOn(engine, ["--state", folder.file(`sub-${engine}`), "mqtt", "sub", ...args.flat()]));
   const publish = (...args) => runOk("mosquitto_pub", [...broker.words, ...args]);
 
+  it("publishes through a gateway", async () => {
+    const waiting = await theirs("far", 1);
+    await throughGateway(folder, (way) =>
+      succeeds(
+        lichenOn(
+          "qjs-x64",
+          [...way, "mqtt", "pub", urls.mqtts, "--topic", "far", "--message", "7", "--qos", "2", ...CERTIFICATES],
+          { cwd: folder.path },
+        ),
+      ),
+    );
+    assert.equal((await waiting.exited).stdout, "7\n");
+  });
+
   for (const engine of ["node", "qjs-x64", "ce"]) {
     describe(`on ${engine}`, () => {
+      it("publishes under a pre-shared key, in TLS 1.2 and 1.3", async () => {
+        const [url, topic] = [`mqtts://127.0.0.1:${broker.ports.psk}`, `${engine}/psk`];
+        const waiting = await theirs(topic, 2);
+        const sending = (version, file) =>
+          mqtt(engine, "pub", url, "--topic", topic, "--message", version, "--qos", "1", [
+            "--tls-versions",
+            version,
+            "--psk-file",
+            file,
+          ]);
+        writeFileSync(folder.file("wrong-psk"), `meter:${"5b".repeat(16)}\n`);
+        for (const version of ["TLS12", "TLS13"]) {
+          if (engine === "node")
+            assert.match((await sending(version, "wrong-psk")).stderr, /not hold the same pre-shared key/);
+          await succeeds(sending(version, "psk"));
+        }
+        assert.equal((await waiting.exited).stdout, "TLS12\nTLS13\n");
+      });
+
       for (const [way, version, qos] of [
         ["plain", "3.1.1", 0],
         ["mqtts", "5", 2],
