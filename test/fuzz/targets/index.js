@@ -3,6 +3,7 @@
 import * as archives from "./archives.js";
 import * as cms from "./cms.js";
 import * as deploy from "./deploy.js";
+import * as enrol from "./enrol.js";
 import * as gateway from "./gateway.js";
 import * as http from "./http.js";
 import * as keys from "./keys.js";
@@ -32,6 +33,7 @@ const areas = [
   terminal,
   gateway,
   time,
+  enrol,
   deploy,
   transfers,
   mqtt,

@@ -1,8 +1,9 @@
-import { createHmac } from "node:crypto";
+import { createHmac, createPrivateKey, pbkdf2Sync } from "node:crypto";
 import { readSequence } from "../../../src/asn1/der-reader.ts";
 import * as der from "../../../src/asn1/der-writer.ts";
 import { readPem, writePem } from "../../../src/asn1/pem.ts";
 import { decodeBase64, encodeBase64 } from "../../../src/base/base64.ts";
+import { concatBytes } from "../../../src/base/bytes.ts";
 import { decodeLatin1, encodeUtf8 } from "../../../src/base/text.ts";
 import * as crypto from "../../../src/crypto/index.ts";
 import { legacyPkcs12 } from "../../../src/crypto/legacy/index.ts";
@@ -52,6 +53,28 @@ function puttyFile(type, blob, secret) {
   return [`PuTTY-User-Key-File-3: ${type}`, "Encryption: none", "Comment: ", ...lines].join("\n");
 }
 
+/** RFC 9579. */
+function pbmac1(content) {
+  const salt = encodeUtf8("saltsalt");
+  const mac = createHmac("sha256", pbkdf2Sync(OPTIONS.password, salt, 2, 32, "sha256"))
+    .update(content)
+    .digest();
+  const named = (oid, ...parameters) => der.sequence(der.oid(`1.2.840.113549.${oid}`), der.sequence(...parameters));
+  const hash = der.sequence(der.oid("1.2.840.113549.2.9"), der.nullValue());
+  const derivation = named("1.5.12", der.octetString(salt), der.unsigned(2), der.unsigned(32), hash);
+  return der.sequence(der.sequence(named("1.5.14", derivation, hash), der.octetString(mac)), der.octetString(salt));
+}
+
+/** The public key's blob, and then the secret numbers. */
+function dropbearFile(name, publicKey) {
+  const key = createPrivateKey({ key: Buffer.from(SAMPLES[name].pkcs8, "base64"), format: "der", type: "pkcs8" });
+  const { d, p, q, x } = key.export({ format: "jwk" });
+  const bytesOf = (text) => Buffer.from(text, "base64url");
+  if (name === "ed25519") return encode("ssh-ed25519", concatBytes(bytesOf(d), bytesOf(x)));
+  const numbers = [d, p, q].filter(Boolean).map((text) => BigInt(`0x${bytesOf(text).toString("hex")}`));
+  return concatBytes(encodeKeyBlob(publicKey), encode(...numbers));
+}
+
 export const targets = {
   async pkcs8(device) {
     const reading = (bytes, mutation) => async (device, alter) =>
@@ -89,7 +112,14 @@ export const targets = {
       typed("12.10.1.1", decodeBase64(SAMPLES.p256.pkcs8), name),
       typed("12.10.1.6", der.sequence(typed("12.10.1.3", typed("9.22.1", der.octetString(credential.chain[0].der))))),
     );
-    return [modern, withoutMac(modern), withoutMac(legacy), der.sequence(der.unsigned(3), data(bags))].map(
+    const bare = [der.unsigned(3), data(bags)];
+    return [
+      modern,
+      withoutMac(modern),
+      withoutMac(legacy),
+      der.sequence(...bare),
+      der.sequence(...bare, pbmac1(der.sequence(bags))),
+    ].map(
       (pfx) => async (device, alter) => demand((await readPkcs12(device, alter(pfx, asDer), OPTIONS)).credentials[0]),
     );
   },
@@ -121,6 +151,9 @@ export const targets = {
           device,
           puttyFile(keyTypeOf(edwards), alter(encodeKeyBlob(edwards), asFields), alter(encode(seed), asFields)),
         ),
+      ...["rsa1024", "p256", "ed25519"]
+        .map((name, index) => dropbearFile(name, publicKeys[index]))
+        .map((file) => (device, alter) => read(device, alter(file, asFields))),
       (_, alter) => readSshPublicKeys(alter(encodeUtf8(list), asText)),
       (_, alter) =>
         publicKeys.map((key) =>

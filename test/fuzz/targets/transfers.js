@@ -7,6 +7,7 @@ import { dial } from "../../../src/net/index.ts";
 import { parsePskFile } from "../../../src/settings/psk.ts";
 import { scpGet } from "../../../src/ssh/index.ts";
 import { scriptedScp } from "../../ssh/scripted-scp.js";
+import { asText } from "../mutate.js";
 
 /** `device`, whose connections each say the next of `scripts`, whatever they are sent. */
 function hearing(device, scripts) {
@@ -41,17 +42,25 @@ export const targets = {
         ...facts,
         ...TRANSFER,
       ];
-      const scripts = [lines(...replies), lines("type=cdir; .", facts[1].trim()), encodeLatin1("hi")].map(alter);
+      const scripts = [lines(...replies), lines("type=cdir; .", facts[1].trim()), encodeLatin1("hi")].map((bytes) =>
+        alter(bytes, asText),
+      );
       await transfer(device, { files: await dialFtp(hearing(device, scripts), "ftp://a"), path: "." }, "/got");
     },
     async (device, alter) => {
       const replies = lines(...opening(" SIZE"), "500 No", "227 (1,2,3,4,5,6)", "150 Go", "226 Done");
       const listing = lines("total 1", "lrwxrwxrwx 1 a b 7 Mar  3 10:00 a -> b", "11-02-99  12:30PM  <DIR>  c");
-      const client = await dialFtp(hearing(device, [replies, listing].map(alter)), "ftp://a");
+      const client = await dialFtp(
+        hearing(
+          device,
+          [replies, listing].map((bytes) => alter(bytes, asText)),
+        ),
+        "ftp://a",
+      );
       for await (const entry of client.list(".")) entry.modified.toISOString();
     },
   ],
-  scp: () => [
+  "scp-get": () => [
     (device, alter) =>
       scpGet(device, scriptedScp(alter(encodeLatin1("T1 0 1 0\nD0755 0 a\nC0644 2 b\nhi\0E\n"))), "a", "/got"),
   ],

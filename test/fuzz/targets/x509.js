@@ -4,6 +4,7 @@ import { readSequence } from "../../../src/asn1/der-reader.ts";
 import * as der from "../../../src/asn1/der-writer.ts";
 import { writePem } from "../../../src/asn1/pem.ts";
 import { decodeBase64 } from "../../../src/base/base64.ts";
+import { concatBytes } from "../../../src/base/bytes.ts";
 import { encodeUtf16, encodeUtf8 } from "../../../src/base/text.ts";
 import { describeKey, sha256 } from "../../../src/crypto/index.ts";
 import * as x509 from "../../../src/x509/index.ts";
@@ -70,13 +71,23 @@ function show(input) {
 
 export const targets = {
   der() {
-    const { ca, leaf } = createChain();
+    const { root, ca, leaf, check } = createChain();
+    const usages = (...numbers) => numbers.map((number) => der.oid(`1.3.6.1.5.5.7.3.${number}`));
+    const settings = der.sequence(
+      der.sequence(...usages(1, 2)),
+      der.element(0xa0, ...usages(4)),
+      der.string("Root", 12),
+    );
     const pem = `Subject: Till\r\n${writePem("CERTIFICATE", leaf.der)}${writePem("PKCS7", pki.p7b([ca]))}`;
     return [
       (_, alter) => normalizeBer(alter(pki.p7b([leaf])), "sample"),
       (_, alter) => show(alter(leaf.der, asDer)),
       (_, alter) => show(alter(normalizeBer(pki.p7b([leaf, ca]), "sample"), asDer)),
       (_, alter) => show(alter(encodeUtf8(pem), asText)),
+      (device, alter) => {
+        const trusted = writePem("TRUSTED CERTIFICATE", concatBytes(root.der, alter(settings, asDer)));
+        return check(device, [leaf, ca], { roots: x509.readCertificates(trusted), revocation: "skip" });
+      },
       (_, alter) => show(alter(encodeUtf16(`\ufeff${pem}`, "le"), asBytes)),
     ];
   },
