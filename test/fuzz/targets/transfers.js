@@ -7,6 +7,7 @@ import { dial } from "../../../src/net/index.ts";
 import { parsePskFile } from "../../../src/settings/psk.ts";
 import { scpGet } from "../../../src/ssh/index.ts";
 import { scriptedScp } from "../../ssh/scripted-scp.js";
+import { asText } from "../mutate.js";
 
 /** `device`, whose connections each say the next of `scripts`, whatever they are sent. */
 function hearing(device, scripts) {
@@ -42,7 +43,7 @@ export const targets = {
         ...TRANSFER,
       ];
       const scripts = [lines(...replies), lines("type=cdir; .", facts[1].trim()), encodeLatin1("hi")].map((bytes) =>
-        alter(bytes),
+        alter(bytes, asText),
       );
       await transfer(device, { files: await dialFtp(hearing(device, scripts), "ftp://a"), path: "." }, "/got");
     },
@@ -52,14 +53,14 @@ export const targets = {
       const client = await dialFtp(
         hearing(
           device,
-          [replies, listing].map((bytes) => alter(bytes)),
+          [replies, listing].map((bytes) => alter(bytes, asText)),
         ),
         "ftp://a",
       );
       for await (const entry of client.list(".")) entry.modified.toISOString();
     },
   ],
-  scp: () => [
+  "scp-get": () => [
     (device, alter) =>
       scpGet(device, scriptedScp(alter(encodeLatin1("T1 0 1 0\nD0755 0 a\nC0644 2 b\nhi\0E\n"))), "a", "/got"),
   ],
