@@ -2,7 +2,8 @@
 import { createCanceller } from "../../src/base/cancel.ts";
 import { readFile, writeFile } from "../../src/files/index.ts";
 import { sleep } from "../../src/net/timers.ts";
-import { os } from "../../targets/quickjs/engine.ts";
+import { IS_MIPS, os } from "../../targets/quickjs/engine.ts";
+import { ERRNO, MIPS_ERRNO } from "../../targets/quickjs/errno-numbers.ts";
 import { layer } from "../../targets/quickjs/native/binding.ts";
 import { createNativeNetwork } from "../../targets/quickjs/native/network.ts";
 import { peerPorts } from "../hal/tcp-suite.js";
@@ -34,6 +35,21 @@ describe("the engine's network", () => {
     ]);
     assert.deepEqual([client.remote, server.remote, server.local], [listener.address, client.local, listener.address]);
     await Promise.all([client.close(), server.close(), listener.close()]);
+  });
+
+  it("keeps listening when descriptors run short or a client is gone, but not when the listener is broken", async () => {
+    const errors = ["EMFILE", "ENFILE", "ENOBUFS", "ENOMEM", "ECONNABORTED", "EPROTO", undefined, "EINVAL"];
+    const numbers = { ...ERRNO, ...(IS_MIPS && MIPS_ERRNO) };
+    const accept = (fd) => {
+      const error = errors.shift();
+      return error ? -numbers[error] : layer.accept(fd);
+    };
+    const listener = await createNativeNetwork({ ...layer, accept }).listen({ host, port: 0 });
+    const clients = [await network.connect(listener.address), await network.connect(listener.address)];
+    const server = await listener.accept();
+    assert.deepEqual(server.remote, clients[0].local);
+    await assert.rejects(listener.accept(), { message: /Cannot accept a connection/ });
+    await Promise.all([...clients, server, listener].map((each) => each.close()));
   });
 
   it("goes on to a name's next address", async () => {

@@ -199,6 +199,7 @@ describe("a fleet's CA and a device's identity", function () {
     });
 
     it("needs a name for whoever signs certificates or CRLs", async () => {
+      await assert.rejects(issue({ subject: undefined, issuer: undefined }), /needs a subject/);
       await assert.rejects(issue({ subject: "", hosts: ["a.test"], keyUsage: ["cRLSign"] }), /needs a subject/);
       const nameless = issueCa("", issueCa("Root"));
       const d = bytesToBigInt(nameless.secretKey.secret);

@@ -35,7 +35,10 @@ export function createRemoteFile(
   const measure = async (): Promise<number | undefined> =>
     sftp.readAttributes(await ask("measure", sftp.FSTAT, sftp.ATTRS, handle)).size;
   const lost = (what: string): LichenError =>
-    new LichenError("io-failed", `Part of ${quote(path)} is missing: ${what}.`, { details: { path } });
+    new LichenError("io-failed", `Part of ${quote(path)} is missing: ${what}.`, {
+      cause: new Error(what),
+      details: { path },
+    });
 
   /** A server may send less than it was asked for, so only its word ends a file, and only if the size agrees. */
   async function readPiece(position: number, length: number): Promise<Uint8Array> {

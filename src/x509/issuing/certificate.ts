@@ -57,7 +57,7 @@ async function build(
   issuer?: Certificate,
 ): Promise<Certificate> {
   checkKeyStrength(publicKey, options.allow);
-  const subject = asName(options.subject);
+  const subject = asName(options.subject ?? "");
   if (!issuer && subject.key === "") throw signing.refusal("A self-signed certificate needs a subject.");
   const serial = options.serial === undefined ? signing.randomSerial(platform) : signing.parseSerial(options.serial);
   const validity = encodeValidity(platform, options, issuer);

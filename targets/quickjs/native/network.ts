@@ -8,7 +8,7 @@ import { closedError, collect, readAll } from "../../../src/base/streams.ts";
 import { decodeLatin1 } from "../../../src/base/text.ts";
 import { createMutex, type WaitOptions } from "../../../src/base/wait.ts";
 import type { Connection, Datagrams, Listener, Network } from "../../../src/hal/network.ts";
-import { withDeadline } from "../../../src/net/timers.ts";
+import { sleep, withDeadline } from "../../../src/net/timers.ts";
 import { checkAddress } from "../addresses.ts";
 import { clock } from "../clock.ts";
 import { Descriptor } from "../descriptors.ts";
@@ -20,6 +20,9 @@ const MAX_LOOKUP_BYTES = 4096;
 const HEAD_START_MS = 250;
 /** By these accept(2) reports on one client, or on none, and not on the listener. */
 const PASSING_ERRORS = /^E(AGAIN|INTR|CONNABORTED|CONNRESET|PROTO|NETDOWN|NETUNREACH|HOSTUNREACH)$/;
+/** These last only until something else is closed, and the client waits in the queue meanwhile. */
+const SHORTAGES = /^E(MFILE|NFILE|NOBUFS|NOMEM)$/;
+const SHORTAGE_PAUSE_MS = 100;
 
 /** `failure` opens the message: "Cannot connect to example.org:80". */
 function check(result: number, failure: string): number {
@@ -144,7 +147,9 @@ function listenerOver(layer: Layer, socket: Descriptor, asked: Address): Listene
       await socket.ready("setReadHandler");
       if (!socket.isOpen) break;
       const fd = layer.accept(socket.fd);
-      if (fd >= 0 || !PASSING_ERRORS.test(errnoName(-fd)))
+      const error = fd < 0 ? errnoName(-fd) : "";
+      if (SHORTAGES.test(error)) await sleep(clock, SHORTAGE_PAUSE_MS);
+      else if (!PASSING_ERRORS.test(error))
         return connectionOver(layer, socketOf(fd, "Cannot accept a connection", "The connection failed"));
     }
     return null;

@@ -79,6 +79,15 @@ describe("SFTP servers that allow or tell little", () => {
     assert.deepEqual([readdirSync(folder.file("root/in")), read("root/in/a")], [["a"], "a longer old text"]);
   });
 
+  it("that report less than was sent fail an upload, unless the check is turned off", async () => {
+    const line = `sftp put local/a halved@127.0.0.1:in/new -p ${port} --password pw --trust-on-first-use`;
+    const put = (...more) => lichen("node", [...line.split(" "), ...more], { cwd: folder.path });
+    assert.match((await put()).stderr, /the server has 2 of 5 bytes/);
+    assert.ok(!readdirSync(folder.file("root/in")).includes("new"));
+    assert.equal((await put("--dangerously-skip-size-check")).status, 0);
+    assert.equal(read("root/in/new"), "new a");
+  });
+
   for (const habits of ["bare", "bare-list", "zero"]) {
     it(`give whole downloads: ${habits}`, async () => {
       await withSftp(habits, async (files) => {

@@ -41,6 +41,8 @@ class Files(paramiko.SFTPServerInterface):
         found = paramiko.SFTPAttributes.from_stat(os.stat(path), os.path.basename(path))
         if "zero" in self.habits:
             found.st_size = 0
+        if "halved" in self.habits:
+            found.st_size //= 2
         if "bare" in self.habits or (is_listed and "bare-list" in self.habits):
             found.st_size = found.st_mode = None
         return found
