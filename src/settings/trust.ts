@@ -93,8 +93,9 @@ async function openCrlFile(platform: Input, path: string): Promise<CrlInput> {
 }
 
 function readOcspFile(bytes: Uint8Array): Uint8Array {
-  const response = readUnarmored(bytes);
-  const kind = identifyFile(bytes);
+  const armored = readPem(bytes).find(({ label }) => label === "OCSP RESPONSE");
+  const response = armored?.decode() ?? readUnarmored(bytes);
+  const kind = identifyFile(response ?? bytes);
   if (!response || kind !== "an OCSP response") {
     throw new LichenError("malformed", `No OCSP response was found. The input seems to be ${kind}.`);
   }

@@ -19,8 +19,15 @@ describe("lichen verify", () => {
       crl: crl(root, [leaf]),
       short: crl(root, [leaf]).subarray(0, 150),
       ocsp: ocspResponse(leaf, root),
+      armored: `Response:\r\n${writePem("OCSP RESPONSE", ocspResponse(leaf, root))}`,
     };
     for (const [name, content] of Object.entries(files)) writeFileSync(folder.file(name), content);
+  });
+
+  it("takes an OCSP response as PEM", async () => {
+    const { stdout } = await verify("leaf", "--roots", "roots", "--ocsp", "armored", "--offline", "--json");
+    const { status, source } = JSON.parse(stdout).chain[0].revocation;
+    assert.deepEqual([status, source], ["good", "ocsp"]);
   });
 
   it("prints the promised JSON, and warns of a root that it cannot read", async () => {
