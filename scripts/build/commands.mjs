@@ -1,7 +1,8 @@
 // The `lichen` command for each target: a small entry, and chunks that are loaded when a command needs them.
 import { build } from "esbuild";
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { basename, dirname } from "node:path";
+import { basename, dirname, posix, relative } from "node:path";
+import { lateLibraries } from "./late-libraries.mjs";
 import { MINIFIED, PORTABLE } from "./options.mjs";
 
 // Only ES modules can be split, so on Node lichen.cjs starts one.
@@ -17,7 +18,7 @@ const NODE_LAUNCHER = '#!/usr/bin/env node\nimport("./lichen.mjs");\n';
 export const TARGETS = {
   node: { ...NODE, external: ["serialport"] },
   // qjs takes a file for a module only if it starts like one.
-  quickjs: { ...PORTABLE, banner: { js: "export{};" } },
+  quickjs: { ...PORTABLE, banner: { js: "export{};" }, plugins: [...PORTABLE.plugins, lateLibraries] },
   ce: PORTABLE,
   workstation: { ...NODE, external: ["serialport", "esbuild", "quickjs-emscripten"] },
 };
@@ -28,6 +29,26 @@ export function writeOutputs(folder, outputFiles) {
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, contents);
   }
+}
+
+/**
+ * esbuild has each entry import, for its effects, every chunk that it reaches, even one from which nothing takes a name.
+ * Only start-up.ts has any effect, and QuickJS would find, read and compile them all.
+ */
+function dropIdleImports({ outputFiles, metafile: { outputs } }) {
+  const hasEffects = (path) => "targets/start-up.ts" in outputs[path].inputs;
+  return outputFiles.map(({ path, text }) => {
+    const name = relative(".", path).replaceAll("\\", "/");
+    const resolve = (specifier) => posix.join(posix.dirname(name), specifier);
+    const dropped = new Set();
+    const contents = text.replace(/import"(\.[\w./-]+)";/g, (statement, specifier) =>
+      hasEffects(resolve(specifier)) ? statement : (dropped.add(resolve(specifier)), ""),
+    );
+    const output = outputs[name];
+    output.imports = output.imports.filter(({ path, kind }) => kind !== "import-statement" || !dropped.has(path));
+    output.bytes = Buffer.byteLength(contents);
+    return { path, contents };
+  });
 }
 
 /** The bytes that are loaded at the start, by each command, and in all. */
@@ -80,8 +101,10 @@ export async function buildCommand(target) {
     splitting: true,
     chunkNames: "chunks/[name]-[hash]",
     metafile: true,
+    // Otherwise a name that late-libraries.mjs had missed would be undefined.
+    logOverride: { "import-is-undefined": "error" },
   });
-  writeOutputs(outdir, outputFiles);
+  writeOutputs(outdir, target === "quickjs" ? dropIdleImports({ outputFiles, metafile }) : outputFiles);
   const launchers = TARGETS[target].platform === "node" ? ["lichen.cjs"] : [];
   for (const name of launchers) writeFileSync(`${outdir}/${name}`, NODE_LAUNCHER, { mode: 0o755 });
   // A folder is copied to a device alone.

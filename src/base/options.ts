@@ -38,10 +38,10 @@ function isWithin(a: string, b: string, slips: number, mayChange: boolean): bool
   return without(1, 0) || without(0, 1) || (mayChange && without(1, 1)) || (isSwap && without(2, 2));
 }
 
+/** `key` is plain already. No name has a "_" or "-". */
 function resembles(key: string, name: string): boolean {
-  const slips = name.length < 4 ? 0 : name.length < 10 ? 1 : 2;
-  const startsAlike = name.length > 12 && plain(key).startsWith(plain(name).slice(0, 12));
-  return startsAlike || isWithin(plain(key), plain(name), slips, name.length > 5);
+  const [slips, lower] = [name.length < 4 ? 0 : name.length < 10 ? 1 : 2, name.toLowerCase()];
+  return (name.length > 12 && key.startsWith(lower.slice(0, 12))) || isWithin(key, lower, slips, name.length > 5);
 }
 
 /** Comparing spellings takes longer than checking a chain, so each key is compared once. */
@@ -56,9 +56,10 @@ export function refuseStrayOptions(owner: string, options: object, { takes, misp
     if (harmless.has(question)) continue;
     const places = Object.entries({ " ": takes, ...misplaced });
     const names = places.flatMap(([place, list]) => list.split(" ").map((name) => ({ place, name })));
+    const given = plain(key);
     const meant =
       names.find(({ name }) => name === key) ??
-      names.find(({ name }) => resembles(key, name) || FOREIGN_NAMES[name]?.test(plain(key)));
+      names.find(({ name }) => resembles(given, name) || FOREIGN_NAMES[name]?.test(given));
     if (!meant) {
       harmless.add(question);
       continue;

@@ -58,6 +58,9 @@ export interface NativePrivateKey {
  * Algorithms go by the `name` of their value in src/crypto: "sha256", "aes-128-gcm", "P-256".
  */
 export interface NativeCrypto {
+  /** ChaCha20-Poly1305 is faster here than AES-GCM, so a TLS client that is given no `suites` offers it first. */
+  readonly prefersChaCha20?: boolean;
+
   createHasher(name: string): Hasher | undefined;
   createHmac?(hash: string, key: Uint8Array): Hasher | undefined;
   /** It must leave the event loop free. */

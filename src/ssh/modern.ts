@@ -30,7 +30,7 @@ export const modern: SshProfile = /* @__PURE__ */ (() => ({
     { name: "rsa-sha2-512", keyType: "ssh-rsa", algorithm: signatureAlgorithm("rsa-pkcs1", sha512) },
     { name: "rsa-sha2-256", keyType: "ssh-rsa", algorithm: signatureAlgorithm("rsa-pkcs1", sha256) },
   ],
-  // GCM leads because it is the fastest on every target, and safe from Terrapin even without strict key exchange.
+  // GCM leads because it is safe from Terrapin even without strict key exchange, which a peer announces too late.
   ciphers: [
     gcmCipher("aes128-gcm@openssh.com", aes128Gcm),
     gcmCipher("aes256-gcm@openssh.com", aes256Gcm),

@@ -3,7 +3,7 @@ import { NO_BYTES } from "../base/bytes.ts";
 import { toAsciiHost } from "../base/idna.ts";
 import type { Credential } from "../x509/credential.ts";
 import type { Name } from "../x509/name.ts";
-import type { Version } from "./algorithms.ts";
+import type { Suite, Version } from "./algorithms.ts";
 import type { Earlier, Handshake } from "./handshake.ts";
 import { type ClientHello, extensionsOf } from "./hello.ts";
 import { offerGeneral } from "./negotiated.ts";
@@ -64,6 +64,9 @@ async function loadSession(handshake: ClientHandshake): Promise<Offer["resumptio
   return peer ? { session, peer } : undefined;
 }
 
+/** That of TLS 1.3, and those with ECDHE. No other key exchange may move ahead for the sake of its cipher. */
+const isChaCha = ({ id }: Suite): boolean => [0x1303, 0xcca8, 0xcca9].includes(id);
+
 /** All but what only TLS 1.3 needs. A renegotiation is always a full handshake. */
 export async function makeOffer(handshake: ClientHandshake, earlier?: Earlier): Promise<Offer> {
   const { platform, options, policy } = handshake;
@@ -71,6 +74,7 @@ export async function makeOffer(handshake: ClientHandshake, earlier?: Earlier): 
   const best = policy.versions.find(({ wire }) => !earlier || wire < TLS13)!.wire;
   const offersClassic = policy.versions.some(({ wire }) => wire < TLS13);
   const suites = policy.suites.filter(({ minVersion }) => minVersion <= best);
+  if (platform.nativeCrypto?.prefersChaCha20 && !options.suites) suites.sort((a, b) => +isChaCha(b) - +isChaCha(a));
   // RFC 8422 §4: nothing is said of curves without a suite that uses them.
   const offers = (exchange: string): boolean => suites.some(({ name }) => name.includes(exchange));
   const serverName = serverNameOf(options);

@@ -54,7 +54,7 @@ export const modern: TlsProfile = {
     { name: "TLS13", wire: TLS13 },
     { name: "TLS12", wire: TLS12, derivation: TLS12_DERIVATION },
   ],
-  // AES-128-GCM leads because it is the fastest on QuickJS too.
+  // AES-128-GCM leads because it is the fastest on Node and on stock QuickJS.
   suites: [
     tls13Suite(0x1301, AES_128_GCM, aes128Gcm),
     tls13Suite(0x1303, CHACHA20, chacha20Poly1305),

@@ -12,6 +12,8 @@
 // Functions may be added under one number. It rises if one changes, and older programs then use `std` and `os` alone.
 enum { INTERFACE_VERSION = 1 };
 
+enum { FIRST_COLLECTION_BYTES = 2 << 20 };
+
 #define DESCRIPTION "Lichen's engine (QuickJS " CONFIG_VERSION ", BearSSL " BEARSSL_VERSION ")"
 
 typedef struct {
@@ -100,6 +102,8 @@ static JSContext *create_context(const Options *options) {
   JSRuntime *runtime = JS_NewRuntime2(&heap_functions, NULL);
   if (!runtime) fail("Out of memory.");
   JS_SetMemoryLimit(runtime, options->memory_limit);
+  // A start makes few cycles, so collecting them from 256 KiB on, as QuickJS would, only takes time.
+  if (options->memory_limit / 4 >= FIRST_COLLECTION_BYTES) JS_SetGCThreshold(runtime, FIRST_COLLECTION_BYTES);
   // Otherwise each function keeps a copy of its source, for toString. Stack traces keep their line numbers.
   JS_SetStripInfo(runtime, JS_STRIP_SOURCE);
   JS_SetModuleLoaderFunc(runtime, NULL, load_module, NULL);

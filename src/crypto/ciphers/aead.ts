@@ -2,7 +2,8 @@ import { gcm } from "@noble/ciphers/aes.js";
 import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
 import { copyBytes, NO_BYTES } from "../../base/bytes.ts";
 import type { NativeAead } from "../../hal/native-crypto.ts";
-import { type AesBits, aesOid } from "./aes.ts";
+import { aesOid } from "../oids.ts";
+import type { AesBits } from "./aes.ts";
 import { checkSize } from "./cipher.ts";
 import type { CryptoPlatform } from "../hashes/hashes.ts";
 

@@ -4,7 +4,8 @@ import { concatBytes, equalSecrets, NO_BYTES } from "../../base/bytes.ts";
 import { LichenError } from "../../base/errors.ts";
 import { Writer } from "../../base/writer.ts";
 import type { AeadAlgorithm } from "./aead.ts";
-import { AES_BLOCK, type AesBits, aesOid } from "./aes.ts";
+import { aesOid } from "../oids.ts";
+import { AES_BLOCK, type AesBits } from "./aes.ts";
 import { checkSize } from "./cipher.ts";
 
 const NONCE_SIZE = 12;

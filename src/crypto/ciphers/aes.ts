@@ -2,14 +2,10 @@
 import * as noble from "@noble/ciphers/aes.js";
 import { copyBytes, viewOf } from "../../base/bytes.ts";
 import { type CipherAlgorithm, checkSize, createCipher, fromKeyStream } from "./cipher.ts";
+import { aesOid } from "../oids.ts";
 
 export const AES_BLOCK = 16;
 export type AesBits = 128 | 192 | 256;
-
-/** NIST numbers each key size's modes alike (RFC 3565 §4.1, RFC 5084 §3.2). */
-export function aesOid(bits: number, mode: "cbc" | "wrap" | "gcm" | "ccm"): string {
-  return `2.16.840.1.101.3.4.1.${((bits - 128) / 64) * 20 + { cbc: 2, wrap: 5, gcm: 6, ccm: 7 }[mode]}`;
-}
 
 /** The bare block function, for building other modes. */
 export function aesEcb(bits: number): CipherAlgorithm {

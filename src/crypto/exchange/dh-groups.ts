@@ -27,7 +27,7 @@ const E = `adf85458a2bb4a9aafdc5620273d3cf1d8b9c583ce2d3695a9e13641146433fbcc939
 /** Each prime has 64 ones at both ends. Between them, only the `last` 32 bits depart from e. */
 function ffdhe(bits: number, last: string): DhGroup {
   const ones = "f".repeat(16);
-  return safePrimeGroup(`ffdhe${bits}`, ones + E.replace(/\s/g, "").slice(0, bits / 4 - 40) + last + ones);
+  return safePrimeGroup(`ffdhe${bits}`, bits, ones + E, last + ones);
 }
 
 export const ffdhe2048 = /* @__PURE__ */ ffdhe(2048, "61285c97");
@@ -39,6 +39,7 @@ export const ffdhe8192 = /* @__PURE__ */ ffdhe(8192, "c5c6424c");
 /** Group 14. */
 export const modp2048 = /* @__PURE__ */ safePrimeGroup(
   "modp2048",
+  2048,
   `ffffffffffffffffc90fdaa22168c234c4c6628b80dc1cd129024e088a67cc74020bbea63b139b22514a08798e3404dd
    ef9519b3cd3a431b302b0a6df25f14374fe1356d6d51c245e485b576625e7ec6f44c42e9a637ed6b0bff5cb6f406b7ed
    ee386bfb5a899fa5ae9f24117c4b1fe649286651ece45b3dc2007cb8a163bf0598da48361c55d39a69163fa8fd24cf5f
@@ -50,6 +51,7 @@ export const modp2048 = /* @__PURE__ */ safePrimeGroup(
 /** Group 15. */
 export const modp3072 = /* @__PURE__ */ safePrimeGroup(
   "modp3072",
+  3072,
   `ffffffffffffffffc90fdaa22168c234c4c6628b80dc1cd129024e088a67cc74020bbea63b139b22514a08798e3404dd
    ef9519b3cd3a431b302b0a6df25f14374fe1356d6d51c245e485b576625e7ec6f44c42e9a637ed6b0bff5cb6f406b7ed
    ee386bfb5a899fa5ae9f24117c4b1fe649286651ece45b3dc2007cb8a163bf0598da48361c55d39a69163fa8fd24cf5f
@@ -63,6 +65,7 @@ export const modp3072 = /* @__PURE__ */ safePrimeGroup(
 /** Group 16. */
 export const modp4096 = /* @__PURE__ */ safePrimeGroup(
   "modp4096",
+  4096,
   `ffffffffffffffffc90fdaa22168c234c4c6628b80dc1cd129024e088a67cc74020bbea63b139b22514a08798e3404dd
    ef9519b3cd3a431b302b0a6df25f14374fe1356d6d51c245e485b576625e7ec6f44c42e9a637ed6b0bff5cb6f406b7ed
    ee386bfb5a899fa5ae9f24117c4b1fe649286651ece45b3dc2007cb8a163bf0598da48361c55d39a69163fa8fd24cf5f
@@ -79,6 +82,7 @@ export const modp4096 = /* @__PURE__ */ safePrimeGroup(
 /** Group 18. */
 export const modp8192 = /* @__PURE__ */ safePrimeGroup(
   "modp8192",
+  8192,
   `ffffffffffffffffc90fdaa22168c234c4c6628b80dc1cd129024e088a67cc74020bbea63b139b22514a08798e3404dd
    ef9519b3cd3a431b302b0a6df25f14374fe1356d6d51c245e485b576625e7ec6f44c42e9a637ed6b0bff5cb6f406b7ed
    ee386bfb5a899fa5ae9f24117c4b1fe649286651ece45b3dc2007cb8a163bf0598da48361c55d39a69163fa8fd24cf5f

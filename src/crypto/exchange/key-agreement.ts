@@ -7,6 +7,8 @@ import { randomBelow } from "../math/secret-numbers.ts";
 /** The side that speaks first: it sends `publicValue`, and finishes with the answer. Use it for one exchange. */
 export interface KeyShare {
   readonly publicValue: Uint8Array;
+  /** @internal The shares inside a hybrid, by name. One may be offered beside it, if only one of the two is finished. */
+  readonly parts?: Readonly<Record<string, KeyShare>>;
   /** The shared secret. Throws `malformed` if the peer's value is not valid. */
   finish(peerValue: Uint8Array): Promise<Uint8Array>;
 }

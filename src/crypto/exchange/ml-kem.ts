@@ -37,6 +37,7 @@ export const x25519MlKem768: KeyAgreement = {
     const curve = await x25519.start(platform);
     return {
       publicValue: concatBytes(kem.publicValue, curve.publicValue),
+      parts: { [x25519.name]: curve },
       finish: async (peerValue) =>
         concatBytes(
           await kem.finish(peerValue.subarray(0, CIPHERTEXT_SIZE)),

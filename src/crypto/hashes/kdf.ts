@@ -4,7 +4,7 @@ import { LichenError } from "../../base/errors.ts";
 import type { Platform } from "../../hal/platform.ts";
 import { createPacer, withDeadline } from "../../net/timers.ts";
 import type { CryptoPlatform, HashAlgorithm } from "./hashes.ts";
-import { createHmac, hmac } from "./hmac.ts";
+import { createHmac, type Hmac, hmac } from "./hmac.ts";
 
 /** RFC 5869 §2.2. */
 export function hkdfExtract(
@@ -24,11 +24,14 @@ export function hkdfExpand(
   info: Uint8Array,
   length: number,
 ): Uint8Array {
-  if (length > 255 * hash.size)
-    throw new LichenError("invalid-argument", `HKDF gives at most ${255 * hash.size} bytes.`);
-  const mac = createHmac(platform, hash, key);
+  return hkdfExpandWith(createHmac(platform, hash, key), info, length);
+}
+
+/** The same for a key that is expanded several times, and so is worth hashing only once. */
+export function hkdfExpandWith(mac: Hmac, info: Uint8Array, length: number): Uint8Array {
+  if (length > 255 * mac.size) throw new LichenError("invalid-argument", `HKDF gives at most ${255 * mac.size} bytes.`);
   const blocks: Uint8Array[] = [];
-  for (let i = 0; i * hash.size < length; i++) {
+  for (let i = 0; i * mac.size < length; i++) {
     blocks.push(mac.compute(blocks[i - 1] ?? NO_BYTES, info, Uint8Array.of(i + 1)));
   }
   return joinBytes(blocks).subarray(0, length);

@@ -2,8 +2,11 @@
 import { type EdDSA, eddsa, edwards } from "@noble/curves/abstract/edwards.js";
 import { sha512 } from "@noble/hashes/sha2.js";
 import type { Random } from "../../hal/random.ts";
-import { adjustScalarBytes, TABLE_WIDTH } from "../math/curve-secrets.ts";
+import { adjustScalarBytes } from "../math/curve-secrets.ts";
 import { BASE_X, BASE_Y, D, ORDER, P } from "./ed25519-verify.ts";
+
+/** A login signs once, and a wider table would take longer to build than many signatures save. */
+const TABLE_WIDTH = 3;
 
 const built = /* @__PURE__ */ new WeakMap<Random, EdDSA>();
 

@@ -15,7 +15,12 @@ export type Shares = ReadonlyMap<Group, KeyShare>;
 
 async function offerShares({ platform }: ClientHandshake, { hello }: Offer, groups: readonly Group[]): Promise<Shares> {
   const shares = new Map<Group, KeyShare>();
-  for (const group of groups) shares.set(group, await group.agreement.start(platform));
+  let share: KeyShare | undefined;
+  for (const group of groups) {
+    // One key may serve twice in one hello, since the server takes only one share (draft-ietf-tls-hybrid-design §3.2).
+    share = share?.parts?.[group.name] ?? (await group.agreement.start(platform));
+    shares.set(group, share);
+  }
   const encoded = vector(2, (list) =>
     shares.forEach(({ publicValue }, { id }) => list.uint(2, id).prefixed(2, publicValue)),
   );

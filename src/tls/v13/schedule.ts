@@ -1,11 +1,11 @@
 // The key schedule of TLS 1.3 (RFC 8446 §7.1), and the record protection that it keys (§5.2).
-import { NO_BYTES } from "../../base/bytes.ts";
+import { copyBytes, NO_BYTES } from "../../base/bytes.ts";
 import { encodeLatin1 } from "../../base/text.ts";
 import { Writer } from "../../base/writer.ts";
 import { createAead } from "../../crypto/ciphers/aead.ts";
 import { type CryptoPlatform, digest } from "../../crypto/hashes/hashes.ts";
-import { hmac } from "../../crypto/hashes/hmac.ts";
-import { hkdfExpand, hkdfExtract } from "../../crypto/hashes/kdf.ts";
+import { createHmac, type Hmac, hmac } from "../../crypto/hashes/hmac.ts";
+import { hkdfExpandWith, hkdfExtract } from "../../crypto/hashes/kdf.ts";
 import type { ModernSuite } from "../algorithms.ts";
 import { HEADER_SIZE, type RecordCipher, writeHeader, xorSequence } from "../records.ts";
 import { RECORD, TLS12 } from "../wire.ts";
@@ -13,11 +13,13 @@ import { RECORD, TLS12 } from "../wire.ts";
 /** Whether a pre-shared key comes from a ticket, or from outside TLS. */
 export type PskKind = "res" | "ext";
 
-/** The derivations of one suite. It holds no secret. */
+/** The derivations of one suite. It keeps no secret alive. */
 export class Schedule {
   readonly platform: CryptoPlatform;
   readonly suite: ModernSuite;
   private emptyHash?: Uint8Array;
+  /** Most secrets are expanded three times, and keying HMAC is half the work of each. */
+  private readonly keyed = new WeakMap<Uint8Array, Hmac>();
 
   constructor(platform: CryptoPlatform, suite: ModernSuite) {
     this.platform = platform;
@@ -29,7 +31,10 @@ export class Schedule {
       .uint(2, length)
       .prefixed(1, encodeLatin1(`tls13 ${label}`))
       .prefixed(1, context);
-    return hkdfExpand(this.platform, this.suite.hash, secret, info.finish(), length);
+    // With a copy, since QuickJS never drops an entry whose value holds its key.
+    const mac = this.keyed.get(secret) ?? createHmac(this.platform, this.suite.hash, copyBytes(secret));
+    this.keyed.set(secret, mac);
+    return hkdfExpandWith(mac, info.finish(), length);
   }
 
   earlySecret(psk?: Uint8Array): Uint8Array {

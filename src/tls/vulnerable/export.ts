@@ -19,6 +19,7 @@ import { readFilled, SSL30, TLS10, vector } from "../wire.ts";
 /** Made with `openssl dhparam 512`. */
 export const DH_512 = safePrimeGroup(
   "DH 512",
+  512,
   `a89c9ac5de266546716ae79b482c59658a367aae4bb3723bffb56ddf02f4f5da
    3e54209169de0291d1bcebb6edfb1532d2609747a492f8315bf847aaaf0a8c5f`,
 );

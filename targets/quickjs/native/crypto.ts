@@ -79,6 +79,7 @@ export function createNativeCrypto(layer: Layer): NativeCrypto {
   }
 
   return {
+    prefersChaCha20: true,
     createHasher: (name) =>
       offers(HASHES, name, () => probeHasher(layer.createHasher(name))) ? layer.createHasher(name) : undefined,
     createHmac: (hash, key) =>
