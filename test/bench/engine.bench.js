@@ -64,14 +64,17 @@ async function startServers(cwd, data) {
   await lichen("cert issue --kind server --host 127.0.0.1 --ca ca.pem --ca-key ca.key --out web.pem --key-out web.key");
   await runOk("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", "id"], { cwd });
   const [cert, key] = ["web.pem", "web.key"].map((name) => fs.readFileSync(join(cwd, name)));
-  const web = createServer({ cert, key }, ({ url }, response) => response.end(url === "/data" ? data : "small"));
-  await once(web.listen(0, "127.0.0.1"), "listening");
+  const answer = ({ url }, response) => response.end(url === "/data" ? data : "small");
+  // Node's own choice is AES-256-GCM.
+  const webs = [true, false].map((honorCipherOrder) => createServer({ cert, key, honorCipherOrder }, answer));
+  for (const web of webs) await once(web.listen(0, "127.0.0.1"), "listening");
+  const [url, yieldingUrl] = webs.map((web) => `https://127.0.0.1:${web.address().port}`);
   fs.mkdirSync(join(cwd, "files"));
   fs.writeFileSync(join(cwd, "files", "data"), data);
   const serve = "--state server serve --listen 127.0.0.1:0 --root files --user u --authorized-keys id.pub";
   const ssh = start(...lichenCommand("node", serve.split(" ")), { cwd });
   const [, sshPort] = await ssh.waitFor(/Listening on 127.0.0.1:(\d+)/);
-  return { url: `https://127.0.0.1:${web.address().port}`, sshPort, stop: () => (web.close(), ssh.stop()) };
+  return { url, yieldingUrl, sshPort, stop: () => (webs.forEach((web) => web.close()), ssh.stop()) };
 }
 
 export default async function* () {
@@ -84,7 +87,7 @@ export default async function* () {
   const files = { leaf, root: writePem("CERTIFICATE", root.der), list: largeCrl(root, 100_000, "01") };
   for (const [name, content] of Object.entries(files)) fs.writeFileSync(join(cwd, name), content);
   const [qemu, ...stock] = [...ENGINES["qjs-armv5"].launcher(), buildRelease()];
-  const { url, sshPort, stop } = await startServers(cwd, data);
+  const { url, yieldingUrl, sshPort, stop } = await startServers(cwd, data);
 
   /** Runs a command from a clean state. If it writes "copy", that must be the data. */
   const job = (program, args, env) => async () => {
@@ -109,6 +112,7 @@ export default async function* () {
   try {
     const download = `fetch ${url}/data --roots ca.pem --out copy`;
     yield* compare("An HTTPS download of 4 MB", download, 20);
+    yield* compare("One in the cipher that the client prefers", download.replace(url, yieldingUrl));
     yield* compare(
       "An SFTP download of 4 MB",
       `sftp get u@127.0.0.1:data copy -p ${sshPort} -i id --trust-on-first-use`,

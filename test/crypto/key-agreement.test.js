@@ -1,7 +1,7 @@
-import { bigIntToBytes, concatBytes, fromHex, toHex } from "../../src/base/bytes.ts";
+import { bigIntToBytes, bitLength, concatBytes, fromHex, toHex } from "../../src/base/bytes.ts";
 import { ecdhSecret } from "../../src/crypto/math/curve-secrets.ts";
 import * as curves from "../../src/crypto/math/curves.ts";
-import { modp2048 } from "../../src/crypto/exchange/dh-groups.ts";
+import * as groups from "../../src/crypto/exchange/dh-groups.ts";
 import { customDhGroup } from "../../src/crypto/exchange/dh.ts";
 import * as crypto from "../../src/crypto/index.ts";
 import { modp1024 } from "../../src/crypto/legacy/index.ts";
@@ -10,7 +10,18 @@ import assert from "../support/assert.js";
 import { counting, describeEachPath, flipBit, portable } from "./support.js";
 
 const { x25519, p256, ffdhe2048, x25519MlKem768 } = crypto;
+const { modp2048 } = groups;
 const INVALID = { code: "malformed" };
+
+describe("a published DH group", () => {
+  it("has a prime of the size in its name, with 64 ones at both ends", () => {
+    for (const { name, bits, p } of [modp1024, ...Object.values(groups)]) {
+      const ones = 2n ** 64n - 1n;
+      assert.deepEqual([Number(/\d+/.exec(name)), bitLength(p)], [bits, bits]);
+      assert.deepEqual([p >> BigInt(bits - 64), p & ones], [ones, ones]);
+    }
+  });
+});
 
 describeEachPath("key agreement", (platform) => {
   const custom = customDhGroup(modp1024.p, 5n, { minBits: 1024 });

@@ -1,10 +1,13 @@
-import { concatBytes } from "../../src/base/bytes.ts";
+import { concatBytes, toHex } from "../../src/base/bytes.ts";
 import { createCanceller } from "../../src/base/cancel.ts";
 import { createDuplexPair } from "../../src/base/pipe.ts";
 import { decodeLatin1, encodeLatin1 } from "../../src/base/text.ts";
+import { Reader } from "../../src/base/reader.ts";
+import { readClientHello } from "../../src/tls/hello.ts";
 import { connectTls, createTlsServer } from "../../src/tls/index.ts";
 import { legacy } from "../../src/tls/legacy/index.ts";
 import { vulnerable } from "../../src/tls/vulnerable/index.ts";
+import { EXTENSION } from "../../src/tls/wire.ts";
 import assert from "../support/assert.js";
 import { createSandbox } from "../support/platform.js";
 import { crl, DAY, issueCa, KEY_USAGE, NOW, ocspResponse } from "../x509/support/pki.js";
@@ -12,6 +15,8 @@ import { alertOf, connectPair, createPair, credential, exchange, HOST, recordsIn
 
 const BOTH = ["TLS13", "TLS12"];
 const HELLO = ["hello", "hello"];
+
+const helloOf = ({ written }) => readClientHello(new Reader(recordsIn(written.client)[0].body.subarray(4), "hello"));
 
 describe("a TLS handshake", () => {
   it("names the way out of an unknown CA, and tells of an unset clock once", async () => {
@@ -32,6 +37,32 @@ describe("a TLS handshake", () => {
       [peer.validation.valid, pair.server.info.serverName, pair.client.uncleanClose],
       [true, HOST, false],
     );
+  });
+
+  it("offers the hybrid's X25519 key as its second share too, and a new one in each hello", async () => {
+    const { connect } = await createPair({ groups: ["X25519"] });
+    const keys = new Set();
+    for (const pair of [await connect({ groups: undefined }), await connect({ groups: undefined })]) {
+      assert.deepEqual([await exchange(pair), pair.client.info.group], [HELLO, "X25519"]);
+      const shares = helloOf(pair).extensions.get(EXTENSION.keyShare);
+      assert.deepEqual(shares.subarray(-68, -36), shares.subarray(-32));
+      keys.add(toHex(shares.subarray(-32)));
+    }
+    assert.equal(keys.size, 2);
+    const other = await connectPair({ groups: ["P-256"] }, { groups: ["X25519MLKEM768", "P-256"] });
+    assert.deepEqual([await exchange(other), other.client.info.group], [HELLO, "P-256"]);
+  });
+
+  it("offers ChaCha20 first where the platform prefers it, unless the suites are given", async () => {
+    const offered = async (prefersChaCha20, suites) => {
+      const device = createSandbox({ now: NOW });
+      const nativeCrypto = { createHasher() {}, ...device.nativeCrypto, prefersChaCha20 };
+      return helloOf(await (await createPair({}, { ...device, nativeCrypto })).connect({ suites })).suites;
+    };
+    const [usual, first] = [await offered(false), [0x1303, 0xcca9, 0xcca8]];
+    assert.equal(usual[0], 0x1301);
+    assert.deepEqual(await offered(true), [...first, ...usual.filter((id) => !first.includes(id))]);
+    assert.deepEqual(await offered(true, ["TLS_AES_128_GCM_SHA256", "TLS_CHACHA20_POLY1305_SHA256"]), [0x1301, 0x1303]);
   });
 
   for (const [version, suite, tag = ""] of [

@@ -5,13 +5,26 @@ import { basename, join } from "node:path";
 import { ignoreError, LichenError } from "../../../src/base/errors.ts";
 import { cached, cacheFolder, type Report, runProgram } from "./tools.ts";
 
+type Edit = readonly [file: string, before: string, after: string];
+
 interface Source {
   readonly name: string;
   readonly version: string;
   /** In a Debian mirror. */
   readonly path: string;
   readonly sha256: string;
-  readonly edits: readonly (readonly [file: string, before: string, after: string])[];
+  readonly edits: readonly Edit[];
+}
+
+/** Leaves `statement`, which appends `value` to the buffer `s`, to the case that the buffer must grow. */
+function writeInPlace(file: string, statement: string, value: string): Edit {
+  const lines = [
+    `if (s->allocated_size - s->size < sizeof ${value}) ${statement}`,
+    `memcpy(s->buf + s->size, &${value}, sizeof ${value});`,
+    `s->size += sizeof ${value};`,
+    "return 0;",
+  ];
+  return [file, statement, lines.join(" ")];
 }
 
 export const QUICKJS: Source = {
@@ -29,6 +42,10 @@ export const QUICKJS: Source = {
       "JS_LIMB_BITS - js_limb_clz(r->tab[r->len - 1]);",
       "JS_LIMB_BITS - (r->tab[r->len - 1] ? js_limb_clz(r->tab[r->len - 1]) : JS_LIMB_BITS);",
     ],
+    // The compiler writes bytecode a few bytes at a time, and each went through two calls and memcpy.
+    writeInPlace("cutils.c", "return dbuf_put(s, &c, 1);", "c"),
+    writeInPlace("cutils.h", "return dbuf_put(s, (uint8_t *)&val, 2);", "val"),
+    writeInPlace("cutils.h", "return dbuf_put(s, (uint8_t *)&val, 4);", "val"),
   ],
 };
 
