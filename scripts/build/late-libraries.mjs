@@ -5,8 +5,6 @@ import { build } from "esbuild";
 import { readdirSync, readFileSync } from "node:fs";
 import { PORTABLE } from "./options.mjs";
 
-/** Every handshake needs ML-KEM, which nothing native replaces. */
-const LATE = /^@noble\/(?!post-quantum)/;
 /** Bundled for each importer, since GCM alone needs neither the other modes nor the tables for decrypting. */
 const APART = "@noble/ciphers/aes.js";
 const NAMESPACE = "late";
@@ -52,8 +50,9 @@ export const lateLibraries = {
     const users = paths.map((path) => readFileSync(`src/${path}`, "utf8")).filter((text) => text.includes('"@noble/'));
     const late = (path) => ({ path, namespace: NAMESPACE, sideEffects: false });
     onResolve({ filter: /^runtime$/, namespace: NAMESPACE }, ({ path }) => late(path));
-    onResolve({ filter: /^@noble\// }, ({ path, importer, kind }) => {
-      if (!LATE.test(path) || kind !== "import-statement" || !importer.endsWith(".ts")) return undefined;
+    onResolve({ filter: /^@noble\/(ciphers|curves|hashes)\// }, ({ path, importer }) => {
+      // Every handshake needs ML-KEM, so it and what it imports are compiled at once.
+      if (!importer.endsWith(".ts")) return undefined;
       const sources = path === APART ? [readFileSync(importer, "utf8")] : users;
       const names = new Set(sources.flatMap((source) => namesImported(source, path)));
       return late([path, ...[...names].sort()].join(" "));

@@ -1,5 +1,5 @@
 // The key schedule of TLS 1.3 (RFC 8446 §7.1), and the record protection that it keys (§5.2).
-import { copyBytes, NO_BYTES } from "../../base/bytes.ts";
+import { NO_BYTES } from "../../base/bytes.ts";
 import { encodeLatin1 } from "../../base/text.ts";
 import { Writer } from "../../base/writer.ts";
 import { createAead } from "../../crypto/ciphers/aead.ts";
@@ -13,28 +13,31 @@ import { RECORD, TLS12 } from "../wire.ts";
 /** Whether a pre-shared key comes from a ticket, or from outside TLS. */
 export type PskKind = "res" | "ext";
 
-/** The derivations of one suite. It keeps no secret alive. */
+/** A secret, or what `keyed` made of it. */
+type Secret = Uint8Array | Hmac;
+
+/** The derivations of one suite. It holds no secret. */
 export class Schedule {
   readonly platform: CryptoPlatform;
   readonly suite: ModernSuite;
   private emptyHash?: Uint8Array;
-  /** Most secrets are expanded three times, and keying HMAC is half the work of each. */
-  private readonly keyed = new WeakMap<Uint8Array, Hmac>();
 
   constructor(platform: CryptoPlatform, suite: ModernSuite) {
     this.platform = platform;
     this.suite = suite;
   }
 
-  expand(secret: Uint8Array, label: string, context = NO_BYTES, length = this.suite.hash.size): Uint8Array {
+  /** For a secret that is expanded more than once, since keying HMAC is half the work of each time. */
+  keyed(secret: Secret): Hmac {
+    return "compute" in secret ? secret : createHmac(this.platform, this.suite.hash, secret);
+  }
+
+  expand(secret: Secret, label: string, context = NO_BYTES, length = this.suite.hash.size): Uint8Array {
     const info = new Writer()
       .uint(2, length)
       .prefixed(1, encodeLatin1(`tls13 ${label}`))
       .prefixed(1, context);
-    // With a copy, since QuickJS never drops an entry whose value holds its key.
-    const mac = this.keyed.get(secret) ?? createHmac(this.platform, this.suite.hash, copyBytes(secret));
-    this.keyed.set(secret, mac);
-    return hkdfExpandWith(mac, info.finish(), length);
+    return hkdfExpandWith(this.keyed(secret), info.finish(), length);
   }
 
   earlySecret(psk?: Uint8Array): Uint8Array {
@@ -43,7 +46,7 @@ export class Schedule {
   }
 
   /** From the early secret to the handshake secret, and from that to the master secret. */
-  advance(secret: Uint8Array, input: Uint8Array = new Uint8Array(this.suite.hash.size)): Uint8Array {
+  advance(secret: Secret, input: Uint8Array = new Uint8Array(this.suite.hash.size)): Uint8Array {
     return hkdfExtract(this.platform, this.suite.hash, this.deriveFromNothing(secret, "derived"), input);
   }
 
@@ -60,8 +63,9 @@ export class Schedule {
 
   cipher(trafficSecret: Uint8Array): RecordCipher {
     const { keySize, nonceSize, tagSize } = this.suite.aead;
-    const aead = createAead(this.platform, this.suite.aead, this.expand(trafficSecret, "key", NO_BYTES, keySize));
-    const iv = this.expand(trafficSecret, "iv", NO_BYTES, nonceSize);
+    const secret = this.keyed(trafficSecret);
+    const aead = createAead(this.platform, this.suite.aead, this.expand(secret, "key", NO_BYTES, keySize));
+    const iv = this.expand(secret, "iv", NO_BYTES, nonceSize);
     let sequence = 0;
     return {
       overhead: 1 + tagSize,
@@ -87,7 +91,7 @@ export class Schedule {
     };
   }
 
-  private deriveFromNothing(secret: Uint8Array, label: string): Uint8Array {
+  private deriveFromNothing(secret: Secret, label: string): Uint8Array {
     return this.expand(secret, label, (this.emptyHash ??= digest(this.platform, this.suite.hash)));
   }
 }

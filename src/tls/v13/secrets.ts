@@ -1,5 +1,6 @@
 // The secrets of one TLS 1.3 handshake, stage by stage, and the traffic that follows it.
 import { Reader } from "../../base/reader.ts";
+import type { Hmac } from "../../crypto/hashes/hmac.ts";
 import { illegal } from "../alerts.ts";
 import type { ModernSuite, Side } from "../algorithms.ts";
 import { type Channel, frame, type Message, unexpected } from "../channel.ts";
@@ -20,7 +21,7 @@ export class Secrets {
   readonly handshakeTraffic: TrafficSecrets;
   private readonly handshake: Handshake;
   private readonly clientRandom: Uint8Array;
-  private readonly master: Uint8Array;
+  private readonly master: Hmac;
 
   constructor(
     handshake: Handshake,
@@ -31,10 +32,10 @@ export class Secrets {
   ) {
     this.handshake = handshake;
     this.clientRandom = clientRandom;
-    this.schedule = new Schedule(handshake.platform, suite);
-    const secret = this.schedule.advance(this.schedule.earlySecret(psk), shared);
+    const schedule = (this.schedule = new Schedule(handshake.platform, suite));
+    const secret = schedule.keyed(schedule.advance(schedule.earlySecret(psk), shared));
     this.handshakeTraffic = this.traffic(secret, "hs", "HANDSHAKE_TRAFFIC_SECRET");
-    this.master = this.schedule.advance(secret);
+    this.master = schedule.keyed(schedule.advance(secret));
   }
 
   transcriptHash(): Uint8Array {
@@ -57,7 +58,7 @@ export class Secrets {
     return this.schedule.expand(this.master, "res master", this.transcriptHash());
   }
 
-  private traffic(secret: Uint8Array, stage: string, logLabel: string): TrafficSecrets {
+  private traffic(secret: Hmac, stage: string, logLabel: string): TrafficSecrets {
     const hash = this.transcriptHash();
     const derive = (side: Side): Uint8Array => {
       const derived = this.schedule.expand(secret, `${side[0]} ${stage} traffic`, hash);
