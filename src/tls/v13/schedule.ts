@@ -4,14 +4,17 @@ import { encodeLatin1 } from "../../base/text.ts";
 import { Writer } from "../../base/writer.ts";
 import { createAead } from "../../crypto/ciphers/aead.ts";
 import { type CryptoPlatform, digest } from "../../crypto/hashes/hashes.ts";
-import { hmac } from "../../crypto/hashes/hmac.ts";
-import { hkdfExpand, hkdfExtract } from "../../crypto/hashes/kdf.ts";
+import { createHmac, type Hmac, hmac } from "../../crypto/hashes/hmac.ts";
+import { hkdfExpandWith, hkdfExtract } from "../../crypto/hashes/kdf.ts";
 import type { ModernSuite } from "../algorithms.ts";
 import { HEADER_SIZE, type RecordCipher, writeHeader, xorSequence } from "../records.ts";
 import { RECORD, TLS12 } from "../wire.ts";
 
 /** Whether a pre-shared key comes from a ticket, or from outside TLS. */
 export type PskKind = "res" | "ext";
+
+/** A secret, or what `keyed` made of it. */
+type Secret = Uint8Array | Hmac;
 
 /** The derivations of one suite. It holds no secret. */
 export class Schedule {
@@ -24,12 +27,17 @@ export class Schedule {
     this.suite = suite;
   }
 
-  expand(secret: Uint8Array, label: string, context = NO_BYTES, length = this.suite.hash.size): Uint8Array {
+  /** For a secret that is expanded more than once, since keying HMAC is half the work of each time. */
+  keyed(secret: Secret): Hmac {
+    return "compute" in secret ? secret : createHmac(this.platform, this.suite.hash, secret);
+  }
+
+  expand(secret: Secret, label: string, context = NO_BYTES, length = this.suite.hash.size): Uint8Array {
     const info = new Writer()
       .uint(2, length)
       .prefixed(1, encodeLatin1(`tls13 ${label}`))
       .prefixed(1, context);
-    return hkdfExpand(this.platform, this.suite.hash, secret, info.finish(), length);
+    return hkdfExpandWith(this.keyed(secret), info.finish(), length);
   }
 
   earlySecret(psk?: Uint8Array): Uint8Array {
@@ -38,7 +46,7 @@ export class Schedule {
   }
 
   /** From the early secret to the handshake secret, and from that to the master secret. */
-  advance(secret: Uint8Array, input: Uint8Array = new Uint8Array(this.suite.hash.size)): Uint8Array {
+  advance(secret: Secret, input: Uint8Array = new Uint8Array(this.suite.hash.size)): Uint8Array {
     return hkdfExtract(this.platform, this.suite.hash, this.deriveFromNothing(secret, "derived"), input);
   }
 
@@ -55,8 +63,9 @@ export class Schedule {
 
   cipher(trafficSecret: Uint8Array): RecordCipher {
     const { keySize, nonceSize, tagSize } = this.suite.aead;
-    const aead = createAead(this.platform, this.suite.aead, this.expand(trafficSecret, "key", NO_BYTES, keySize));
-    const iv = this.expand(trafficSecret, "iv", NO_BYTES, nonceSize);
+    const secret = this.keyed(trafficSecret);
+    const aead = createAead(this.platform, this.suite.aead, this.expand(secret, "key", NO_BYTES, keySize));
+    const iv = this.expand(secret, "iv", NO_BYTES, nonceSize);
     let sequence = 0;
     return {
       overhead: 1 + tagSize,
@@ -82,7 +91,7 @@ export class Schedule {
     };
   }
 
-  private deriveFromNothing(secret: Uint8Array, label: string): Uint8Array {
+  private deriveFromNothing(secret: Secret, label: string): Uint8Array {
     return this.expand(secret, label, (this.emptyHash ??= digest(this.platform, this.suite.hash)));
   }
 }
