@@ -9,14 +9,12 @@ const BUDGETS = [
     name: "The validator with revocation, without roots",
     uses: { "src/x509/index.ts": ["validate", "readCertificates"] },
     without: ["*-roots.generated.ts"],
-    // The goal is 130,000, and it is missed.
     maxBytes: 140_000,
   },
   {
     name: "A default TLS client with the validator, without roots",
     uses: { "src/tls/index.ts": ["connectTls"], "src/x509/index.ts": ["validate", "readCertificates"] },
     without: ["*-roots.generated.ts"],
-    // The goal is 230,000, and it is missed: docs/benchmarks.md says by what. This ceiling keeps the gap from growing.
     maxBytes: 285_000,
   },
   {

@@ -2,7 +2,6 @@
 import { build } from "esbuild";
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, posix, relative } from "node:path";
-import { lateLibraries } from "./late-libraries.mjs";
 import { MINIFIED, PORTABLE } from "./options.mjs";
 
 // Only ES modules can be split, so on Node lichen.cjs starts one.
@@ -18,7 +17,7 @@ const NODE_LAUNCHER = '#!/usr/bin/env node\nimport("./lichen.mjs");\n';
 export const TARGETS = {
   node: { ...NODE, external: ["serialport"] },
   // qjs takes a file for a module only if it starts like one.
-  quickjs: { ...PORTABLE, banner: { js: "export{};" }, plugins: [...PORTABLE.plugins, lateLibraries] },
+  quickjs: { ...PORTABLE, banner: { js: "export{};" } },
   ce: PORTABLE,
   workstation: { ...NODE, external: ["serialport", "esbuild", "quickjs-emscripten"] },
 };
@@ -107,8 +106,6 @@ export async function buildCommand(target) {
     splitting: true,
     chunkNames: "chunks/[name]-[hash]",
     metafile: true,
-    // Otherwise a name that late-libraries.mjs had missed would be undefined.
-    logOverride: { "import-is-undefined": "error" },
   });
   writeOutputs(outdir, target === "quickjs" ? dropIdleImports({ outputFiles, metafile }) : outputFiles);
   const launchers = TARGETS[target].platform === "node" ? ["lichen.cjs"] : [];

@@ -64,7 +64,7 @@ async function loadSession(handshake: ClientHandshake): Promise<Offer["resumptio
   return peer ? { session, peer } : undefined;
 }
 
-/** That of TLS 1.3, and those with ECDHE. No other key exchange may move ahead for the sake of its cipher. */
+/** TLS 1.3's suite and the two with ECDHE. No other key exchange may move ahead for the sake of its cipher. */
 const isChaCha = ({ id }: Suite): boolean => [0x1303, 0xcca8, 0xcca9].includes(id);
 
 /** All but what only TLS 1.3 needs. A renegotiation is always a full handshake. */

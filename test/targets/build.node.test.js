@@ -1,7 +1,6 @@
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { lateLibraries } from "../../scripts/build/late-libraries.mjs";
 import { PORTABLE } from "../../scripts/build/options.mjs";
 import assert from "../support/assert.js";
 import { lichen, PROJECT, run, runOk, TARGETS, useFolder } from "../support/workstation.js";
@@ -16,30 +15,6 @@ describe("the build", () => {
         /portable bundle cannot import/,
       );
     }
-  });
-
-  it("compiles a module of noble's once, at its first use, and gets the same results", async () => {
-    const contents = `
-      export { chacha20Poly1305 } from "./src/crypto/ciphers/aead.ts";
-      export { createGcmSealer } from "./src/crypto/ciphers/gcm-stream.ts";
-      export { md5 } from "./src/crypto/legacy/hashes.ts";`;
-    const load = async (plugins, globals = {}) => {
-      const options = { ...PORTABLE, format: "iife", globalName: "bundle", plugins };
-      const { outputFiles } = await build({ ...options, stdin: { contents, resolveDir: PROJECT } });
-      return new Function(...Object.keys(globals), `${outputFiles[0].text}return bundle`)(...Object.values(globals));
-    };
-    const [key, nonce] = [new Uint8Array(32).fill(1), new Uint8Array(12)];
-    // A function is called, a class constructed, and an object read.
-    const resultsOf = ({ chacha20Poly1305, createGcmSealer, md5 }) => [
-      chacha20Poly1305.create(key, nonce).encrypt(key),
-      createGcmSealer({}, { algorithm: { name: "aes-256-gcm", keySize: 32 }, key, nonce }).finish(),
-      md5.create().digest(),
-    ];
-    let compiled = 0;
-    const late = await load([lateLibraries], { Function: (code) => (compiled++, new Function(code)) });
-    assert.equal(compiled, 0);
-    const expected = resultsOf(await load([]));
-    assert.deepEqual([resultsOf(late), resultsOf(late), compiled], [expected, expected, 4]);
   });
 
   it("makes a Node folder that works alone, and says what a serial port needs there", async () => {
