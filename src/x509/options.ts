@@ -113,6 +113,8 @@ export interface TrustOptions {
   readonly maxCrlBytes?: number;
   /** The CRL cache's quota, 64 MiB by default. With 0, nothing is written but a revocation that was seen. */
   readonly maxCacheBytes?: number;
+  /** @internal An OCSP response that counts for less than this is not worth a write to flash. */
+  readonly minCachedMs?: number;
 
   /** Each turns one kind of problem into a warning. */
   readonly dangerouslyIgnore?: readonly Waiver[];

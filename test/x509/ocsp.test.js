@@ -29,6 +29,17 @@ describe("OCSP", () => {
     }
   });
 
+  it("does not cache a response that counts for less than the caller finds worth a write", async () => {
+    for (const [days, stored] of [
+      [1, 0],
+      [3, 1],
+    ]) {
+      const device = await createDevice({ ocsp: answer("good", { from: NOW, to: NOW + days * DAY }) });
+      assert.equal(statusOf(await check(device, { minCachedMs: 2 * DAY })), "good ocsp");
+      assert.equal((await listCache(device)).length, stored);
+    }
+  });
+
   it("keys the cache by URL, serial and the issuer name's SHA-1", async () => {
     const device = await createDevice({ ocsp: answer() });
     await check(device);

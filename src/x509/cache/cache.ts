@@ -1,4 +1,5 @@
 // The caches of CRLs, OCSP responses and issuers. Trouble with storage never throws: it is a miss, or a failed commit.
+import { DAY } from "../../base/time.ts";
 import { withFileLock } from "../../files/lock.ts";
 import { createFolders } from "../../files/operations.ts";
 import type { OpenFile } from "../../hal/file-system.ts";
@@ -33,6 +34,8 @@ export interface CacheWriter {
 }
 
 const QUOTAS_MIB = { crl: 64, ocsp: 1, issuer: 1, revocation: 1 };
+/** Each new certificate of a server has a key of its own here, so nothing replaces the old one's entry. */
+const MAX_OCSP_AGE_MS = 90 * DAY;
 /** A lock is held for a few file operations, and a verdict must not wait long for one. */
 const LOCK_WAIT_MS = 20_000;
 
@@ -49,6 +52,7 @@ export function openCache(
 ): Cache {
   const { files } = platform;
   const shelf = openShelf(platform, kind);
+  const maxAgeMs = kind === "ocsp" ? MAX_OCSP_AGE_MS : Infinity;
 
   async function get(key: string): Promise<CacheEntry | undefined> {
     const name = await shelf.find(shelf.slotOf(key)).catch(asMiss);
@@ -61,7 +65,7 @@ export function openCache(
   async function begin(key: string): Promise<CacheWriter> {
     const slot = shelf.slotOf(key);
     const makeRoom = (justWritten: string | undefined): Promise<void> =>
-      tidy(platform, shelf, maxBytes, slot, justWritten).catch(asMiss);
+      tidy(platform, shelf, { maxBytes, maxAgeMs }, slot, justWritten).catch(asMiss);
     /** Both are unset once the writer has failed or finished. */
     let name: string | undefined;
     let file: OpenFile | undefined;
@@ -105,6 +109,17 @@ export function openCache(
       return withFileLock(platform, shelf.pathOf(digestOf(key)), replaceIfNewer, { timeoutMs: LOCK_WAIT_MS });
     }
 
+    const writer: CacheWriter = {
+      append,
+      abort,
+      async commit(record) {
+        const stored = await store(record).catch(fail);
+        await (stored ? makeRoom(await shelf.find(slot).catch(asMiss)) : abort());
+        return stored;
+      },
+    };
+    // A caller that stores nothing needs no room, and what is there is other callers'.
+    if (maxBytes === 0) return writer;
     try {
       // What is cached is believed, so other users must not be able to write here.
       await createFolders(files, shelf.folder, { mode: 0o700 });
@@ -115,15 +130,7 @@ export function openCache(
     }
     // Even after a failure: what fills the disk may be this cache's own strays.
     await makeRoom(name);
-    return {
-      append,
-      abort,
-      async commit(record) {
-        const stored = await store(record).catch(fail);
-        await (stored ? makeRoom(await shelf.find(slot).catch(asMiss)) : abort());
-        return stored;
-      },
-    };
+    return writer;
   }
 
   return {

@@ -13,7 +13,7 @@ const costOf = ({ size }: ShelvedFile): number => Math.max(size, MIN_FILE_BYTES)
 export async function tidy(
   { files, clock }: CachePlatform,
   shelf: Shelf,
-  maxBytes: number,
+  { maxBytes, maxAgeMs }: { readonly maxBytes: number; readonly maxAgeMs: number },
   spared: string,
   justWritten: string | undefined,
 ): Promise<void> {
@@ -32,10 +32,11 @@ export async function tidy(
   let used = 0;
   let strayBytes = 0;
   for (const file of present.sort((a, b) => +b.modified - +a.modified)) {
-    if (file.slot !== undefined) {
+    const ageMs = Math.abs(storageNow - +file.modified);
+    if (file.slot !== undefined && (ageMs <= maxAgeMs || file.slot === spared)) {
       used += costOf(file);
       if (file.slot !== spared) entries.unshift(file);
-    } else if (Math.abs(storageNow - +file.modified) > ABANDONED_MS || (strayBytes += file.size) > maxBytes) {
+    } else if (ageMs > ABANDONED_MS || (strayBytes += file.size) > maxBytes) {
       // A clock that restarts at every boot can make strays look fresh for ever, so they have a quota too.
       await discard(file);
     }

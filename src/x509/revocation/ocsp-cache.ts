@@ -54,6 +54,8 @@ export async function storeResponse(
   { bytes, response, freshness }: StoredResponse & { readonly bytes: Uint8Array },
   statement: OcspStatement,
 ): Promise<void> {
+  const [issued, expires] = [statement.thisUpdate, expiryOf(statement)];
+  if (expires - issued < (run.options.minCachedMs ?? 0)) return;
   const summary = new Writer()
     .uint(1, FORMAT_VERSION)
     .uint(1, response.certificates.findIndex((certificate) => certificate === statement.delegate) + 1)
@@ -61,5 +63,5 @@ export async function storeResponse(
     .prefixed(4, bytes);
   if (freshness) summary.uint(TIME_BYTES, freshness.from).uint(TIME_BYTES, freshness.until);
   const writer = await cacheOf(run, "ocsp").begin(key);
-  await writer.commit({ issued: statement.thisUpdate, expires: expiryOf(statement), summary: summary.finish() });
+  await writer.commit({ issued, expires, summary: summary.finish() });
 }

@@ -41,6 +41,27 @@ for (const [title, profile] of Object.entries(PROFILES)) {
       assert.deepEqual([await cache.get(key), await filesIn(device)], [undefined, []]);
     });
 
+    it("leaves others' entries alone when it may store nothing", async () => {
+      await put(cache, KEY, "body");
+      assert.equal(await put(openCache(device, "crl", { maxBytes: 0 }), "other", "body"), false);
+      assert.equal(await keys(), KEY);
+    });
+
+    it("drops an OCSP response after 90 days, and nothing else by its age", async () => {
+      const caches = [cache, openCache(device, "ocsp"), openCache(device, "revocation")];
+      for (const [key, days] of [
+        ["a", 0],
+        ["b", 10],
+        ["c", 91],
+      ]) {
+        device.clock.set(NOW + days * 1440 * MINUTE);
+        for (const each of caches) await put(each, key, key);
+      }
+      const found = [];
+      for (const each of caches) found.push([await look(each, "a"), await look(each, "b")].join(""));
+      assert.deepEqual(found, ["ab", "b", "ab"]);
+    });
+
     it("opens without I/O, and looks up with one open and two small reads", async () => {
       await put(cache, KEY, "x".repeat(9000), { summary: NO_BYTES });
       const calls = [];
