@@ -12,6 +12,7 @@ import { makeDelta } from "../../src/fleet/channel/delta-maker.ts";
 import { applyDelta } from "../../src/fleet/channel/delta.ts";
 import { runAgent, runAgentOnce, summarizeFleet } from "../../src/fleet/index.ts";
 import { asReport } from "../../src/fleet/reports/report.ts";
+import { addToStore, credentialsFromStore, readCertificates, removeFromStore } from "../../src/x509/index.ts";
 import { createFlashMemory } from "../deploy/flash-memory.js";
 import { fleet, imageOf, pemOf } from "../deploy/support.js";
 import { openPlant } from "../enrol/plant.js";
@@ -243,6 +244,53 @@ describe("the agent", function () {
     const seen = [await round(), (plant.pass(40 * DAY), await round()), (plant.pass(35 * DAY), await round())];
     await plant.close();
     assert.deepEqual(seen, ["till-7 2030-04", "till-7 2030-04", "till-7 2030-06"]);
+  });
+
+  it("renews a certificate whose key is damaged at once", async () => {
+    const plant = await openPlant();
+    const device = { ...plant.boot(), process: {} };
+    const { credential } = await plant.enrol(device, { factory: plant.factory });
+    await writeFile(device.files, "/state/device.json", encodeUtf8('{ "formatVersion": 1, "target": "ce" }'));
+    await writeFile(device.files, `/state/stores/my/${credential.chain[0].sha256}`, new Uint8Array(512));
+    await runAgentOnce(device, { channel: CHANNEL, renew: async () => ({ protocols: [est()] }) }).finally(plant.close);
+    assert.equal((await credentialsFromStore(device)).length, 1);
+  });
+
+  it("mends its record, its anchors and its stores from their copies", async () => {
+    const [device, root, thief] = [await world.device(), issueCa("Web Root"), issueCa("Thief")];
+    await addToStore(device, "root", root);
+    await addToStore(device, "disallowed", thief);
+    await world.publish(imageOf(1));
+    await device.poll();
+    for (const name of [
+      "device.json",
+      "anchors.pem",
+      `stores/root/${root.sha256}`,
+      `stores/disallowed/${thief.sha256}`,
+    ]) {
+      const whole = await readFile(device.files, `/state/${name}`);
+      await writeFile(device.files, `/state/${name}`, whole.slice().fill(0, 20));
+      assert.equal((await device.poll()).error, undefined, name);
+      assert.deepEqual(await readFile(device.files, `/state/${name}`), whole, name);
+    }
+  });
+
+  it("brings back neither a root that was removed nor anchors that were replaced", async () => {
+    const [device, root] = [await world.device(), issueCa("Root 2")];
+    await addToStore(device, "root", root);
+    await world.publish(imageOf(1));
+    await device.poll();
+    await removeFromStore(device, "root", root);
+    await world.replaceAnchors(fleet().root, root, { by: issue("Release 2", root, { usages: ["code"] }) });
+    await device.poll();
+    await writeFile(device.files, "/state/anchors.pem", new Uint8Array(512));
+    await device.poll({ channel: "http://nowhere.test" });
+    assert.deepEqual(
+      readCertificates(await readFile(device.files, "/state/anchors.pem")).map(({ sha256 }) => sha256),
+      [root.sha256],
+    );
+    for (const folder of ["/state", "/state/spares"])
+      assert.equal(await device.files.stat(`${folder}/stores/root/${root.sha256}`), undefined);
   });
 
   it("refuses an option that would mean less checking than was meant", async () => {

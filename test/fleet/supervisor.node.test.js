@@ -163,6 +163,18 @@ describe("the supervisor", function () {
     assert.deepEqual([versionsOf(device)[0], versionsOf(device).pop(), await readFailures(device)], [0, 1, []]);
   });
 
+  it("goes back for a whole agent when its own is damaged, and then takes the version again", async () => {
+    const image = await serviceImage(2, { agent: "works" });
+    const device = await world.device(serviceImage(1, { agent: "works" }));
+    await world.publish(image);
+    await device.serve(async () => {
+      await world.pass(10 * MINUTE);
+      await writeFile(device.files, "/state/slots/b/lichen/lichen.js", encodeUtf8("broken"));
+      await world.pass(HOUR);
+    });
+    assert.deepEqual([versionsOf(device), await device.summary()], [[1, 2, 1, 2], "2 confirmed, 1 fallback"]);
+  });
+
   it("writes nothing through hours of idle polls", async () => {
     const image = await serviceImage(1, { agent: "works" });
     const device = await world.device(image);

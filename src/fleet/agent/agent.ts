@@ -2,9 +2,10 @@
 import { type CancelSignal, throwIfCancelled } from "../../base/cancel.ts";
 import { isLichenError, LichenError } from "../../base/errors.ts";
 import { refuseStrayOptions } from "../../base/options.ts";
+import { DAY } from "../../base/time.ts";
 import { checkInstallOptions, type InstallPlatform } from "../../deploy/install.ts";
 import { renewLauncher } from "../../deploy/launcher-script.ts";
-import { readDevice } from "../../deploy/layout.ts";
+import { readDevice, unreadable } from "../../deploy/layout.ts";
 import { tellSupervisor } from "../../deploy/supervision.ts";
 import { clientOptionsFor, tlsForDevice } from "../../deploy/update.ts";
 import type { RenewOptions } from "../../enrol/renew.ts";
@@ -16,6 +17,7 @@ import { withKeptTime } from "../../time/clock.ts";
 import type { TimeSource } from "../../time/source.ts";
 import { TRUST_OPTIONS } from "../../x509/option-checks.ts";
 import type { TrustOptions } from "../../x509/options.ts";
+import { anchorGeneration } from "../channel/anchors.ts";
 import { describeDevice } from "../reports/describe.ts";
 import { checkReportUrl, sendReport } from "../reports/send.ts";
 import { forwardLog, syslogAddress } from "../service/syslog.ts";
@@ -26,6 +28,7 @@ import { type DownloadLimits, untilWindow } from "./limits.ts";
 import { checkFresh, obeyingRetryAfter, pollIndex } from "./poll.ts";
 import { DEFAULT_INTERVAL_SECONDS, PollSchedule } from "./schedule.ts";
 import { ChannelServer } from "./server.ts";
+import { keepSpares } from "./spares.ts";
 import { enrolledCertificates, keepCertificates, keepTime } from "./upkeep.ts";
 
 export interface AgentOptions extends DownloadLimits {
@@ -119,10 +122,13 @@ async function failureOf(work: Promise<unknown>, signal: CancelSignal | undefine
 }
 
 /** One round. A supervisor restarts the program in what it has installed; otherwise the next start does. */
-export async function runAgentOnce(base: InstallPlatform, options: AgentOptions): Promise<AgentResult> {
-  checkAgentOptions(options);
+export async function runAgentOnce(base: InstallPlatform, asked: AgentOptions): Promise<AgentResult> {
+  checkAgentOptions(asked);
+  // A response that lasts an hour, as those of Lichen's own CA do, would be written anew in every round.
+  const options = { ...asked, tls: { ...asked.tls, trust: { minCachedMs: DAY, ...asked.tls?.trust } } };
   const { channel, report, syslog, time: from = [], renew, proxy, signal } = options;
   const platform = await withKeptTime(base);
+  await keepSpares(platform);
   await readDevice(platform);
   const warnings: LichenError[] = [];
   async function attempt(what: string, work: Promise<unknown>): Promise<void> {
@@ -139,7 +145,11 @@ export async function runAgentOnce(base: InstallPlatform, options: AgentOptions)
   const id = options.id ?? (await deviceId(platform, certificates));
 
   const progress = { hasReached: false, changed: false };
+  const generation = (): Promise<unknown> => anchorGeneration(platform).catch(unreadable);
+  const before = await generation();
   const outcome = await failureOf(update(platform, id, options, progress), signal);
+  // Anchors and roots that have been replaced must not come back from a copy.
+  if (progress.changed || before !== (await generation())) await keepSpares(platform);
   const waitMs = outcome?.details.waitMs as number | undefined;
   // To wait for the window is no failure.
   const error = outcome?.code === "cancelled" && waitMs !== undefined ? undefined : outcome;
@@ -165,6 +175,7 @@ export async function runAgent(base: InstallPlatform, options: RunAgentOptions):
   const platform = await withKeptTime(base);
   const schedule = new PollSchedule(platform.random, intervalSeconds);
   checkAgentOptions(options);
+  await keepSpares(platform);
   await readDevice(platform);
   try {
     for (;;) {

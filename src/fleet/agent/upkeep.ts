@@ -3,6 +3,7 @@ import { DAY } from "../../base/time.ts";
 import type { InstallPlatform } from "../../deploy/install.ts";
 import { timeIfClockIsBehind } from "../../deploy/known-time.ts";
 import { unreadable } from "../../deploy/layout.ts";
+import { loadIdentity } from "../../enrol/destination.ts";
 import { installedBy } from "../../enrol/obtain.ts";
 import { type EnrolmentRecord, listRecordFiles } from "../../enrol/record.ts";
 import { renew, type RenewOptions, usualDueTime } from "../../enrol/renew.ts";
@@ -35,10 +36,12 @@ export async function enrolledCertificates(platform: InstallPlatform): Promise<C
 
 /** `renew` takes locks, which are writes, so it is called only when it has work. */
 export async function keepCertificates(platform: InstallPlatform, options: () => Promise<RenewOptions>): Promise<void> {
-  function isDue(record: EnrolmentRecord | undefined): boolean {
+  async function isDue(record: EnrolmentRecord | undefined): Promise<boolean> {
     const certificate = record && !record.pending && !record.isNew && installedBy(record);
-    return !certificate || platform.clock.now() >= usualDueTime(certificate);
+    if (!certificate || platform.clock.now() >= usualDueTime(certificate)) return true;
+    // One whose key is damaged or gone must not wait for its day.
+    return !(await loadIdentity(platform, record, certificate));
   }
-  if (!(await readEnrolments(platform)).some(isDue)) return;
+  if (!(await Promise.all((await readEnrolments(platform)).map(isDue))).includes(true)) return;
   for (const { error } of (await renew(platform, await options())).failed) throw error;
 }

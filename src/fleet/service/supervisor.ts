@@ -2,13 +2,13 @@
 import { type CancelSignal, createCanceller, onCancel } from "../../base/cancel.ts";
 import { ignoreError, isLichenError, messageOf } from "../../base/errors.ts";
 import { HOUR, MINUTE, SECOND } from "../../base/time.ts";
-import { type BootRecord, passTrial, readBoot } from "../../deploy/boot.ts";
+import { type BootRecord, otherSlot, passTrial, readBoot } from "../../deploy/boot.ts";
 import { noteFailure } from "../../deploy/failures.ts";
 import { renewLauncher } from "../../deploy/launcher-script.ts";
 import { unwritable } from "../../deploy/layout.ts";
 import { commandOf, servedProgramOf, type ServiceSettings } from "../../deploy/manifest.ts";
 import { hasServedProgram, targetOf } from "../../deploy/programs.ts";
-import type { SlotContent } from "../../deploy/slots.ts";
+import { canStart, type SlotContent } from "../../deploy/slots.ts";
 import type { Launching } from "../../deploy/start.ts";
 import { RESTART_STATUS } from "../../deploy/supervision.ts";
 import type { Platform } from "../../hal/platform.ts";
@@ -160,6 +160,15 @@ export class Supervisor {
     if (isOnTrial) this.end(FAILED, `The trial has failed. ${reason}`);
   }
 
+  /** An agent that is damaged cannot mend itself. The launcher goes back to the old version, whose agent can. */
+  private async makeWayIfDamaged(): Promise<void> {
+    const { platform, content } = this;
+    const boot = await this.readBoot();
+    if (boot?.current !== content.slot || boot.state !== "confirmed" || boot.other !== "fallback") return;
+    if (!(await canStart(platform, content.slot)) && (await canStart(platform, otherSlot(content.slot))))
+      this.end(RESTART_STATUS, "This version's files are damaged.");
+  }
+
   private async keepProgramAlive(): Promise<void> {
     const { clock } = this.platform;
     for (let ends = 0; !this.hasEnded;) {
@@ -223,6 +232,7 @@ export class Supervisor {
       crashes = typeof outcome === "string" ? crashes + 1 : 0;
       if (typeof outcome === "string") this.say(`The agent ${outcome}.`);
       if (crashes === CRASH_LOOP) await this.giveUp(`The agent broke down ${CRASH_LOOP} times in a row.`);
+      if (crashes >= CRASH_LOOP) await this.makeWayIfDamaged();
       this.wakeWatcher?.();
       const delayMs = schedule.next(typeof outcome === "string" ? { isFailure: true } : outcome);
       // The end of a trial is reported at once.
