@@ -29,3 +29,20 @@ export function buildRelease() {
   else fs.renameSync(work, folder);
   return folder;
 }
+
+/** The programs in its manual. */
+export function releasedExamples() {
+  const saved = cached(`manual-${RELEASE}`, (scratch) => {
+    const archive = execFileSync("git", ["archive", RELEASE, "docs"], { cwd: PROJECT });
+    execFileSync("tar", ["-xf", "-"], { cwd: scratch, input: archive });
+    return join(scratch, "docs");
+  });
+  const pages = fs.readdirSync(saved).map((name) => fs.readFileSync(join(saved, name), "utf8"));
+  return pages.flatMap((page) => [...page.matchAll(/^ *```ts\n(.*?)^ *```/gms)].map(([, code]) => code));
+}
+
+/** The program and arguments that run a line with the `lichen` that is built in `project`. */
+export const commandOf = (project, line) => [
+  process.execPath,
+  [join(project, "dist/workstation/lichen.cjs"), ...line.split(" ")],
+];
