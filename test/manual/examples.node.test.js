@@ -61,6 +61,7 @@ const NOT_EXAMPLES = [
   "docs/flashing.md: PATH/",
   "docs/contributing.md: node test/cross/run.js",
   "docs/contributing.md: npm run fuzz",
+  "docs/soak.md: npm run soak",
 ];
 
 const { exports: subpaths } = JSON.parse(textOf("package.json"));

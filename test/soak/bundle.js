@@ -12,7 +12,7 @@ const ONE_PROCESS = {
   put: "if (files.programs ? program === files.programs.self : ownClaims.has(name))",
 };
 
-function substituting(changes) {
+export function substituting(changes) {
   const texts = new Map();
   for (const { file, find, put } of changes) {
     const path = join(PROJECT, file);
@@ -43,6 +43,7 @@ export async function loadSoak(changes = []) {
 
 /** The same, with the whole simulation inside the emulator. */
 export async function loadSoakOn(engine) {
+  (await import("tsx/esm/api")).register();
   const { runGuest } = await import("../support/engines.js");
   const options = { platform: "neutral", conditions: [`lichen-${engine}`], external: ["os", "std"] };
   return (asked) =>

@@ -1,5 +1,5 @@
 // One till, from its first flash on, and the rules that it must keep.
-import { equalBytes } from "../../src/base/bytes.ts";
+import { equalBytes, NO_BYTES } from "../../src/base/bytes.ts";
 import { createCanceller } from "../../src/base/cancel.ts";
 import { isLichenError } from "../../src/base/errors.ts";
 import { decodeLatin1, encodeUtf8 } from "../../src/base/text.ts";
@@ -14,17 +14,20 @@ import { encodeCertificates } from "../../src/x509/index.ts";
 import { KEY_KIND } from "./authorities.js";
 import { Machine } from "./machine.js";
 import { runProgram } from "./programs.js";
+import { SCRIPTS } from "./releases.js";
 
 const CRASHED = 139;
 /** The log's 256 KiB, three slots with a download, and the small files, each in whole pages. */
 const MAX_DISK_BYTES = 700 * 1024;
 const MAX_HANDLES = 40;
 
+const nameInSlot = (path) => path.replace(/^\/state\/slots\/\w+\//, "");
+
 export class Device {
   sales = 0;
   /** The sales that the outbox has accepted, and the broker has not had. */
   owed = new Set();
-  /** Those of the broker's that the program has not yet been told are accepted. */
+  /** The broker may have a sale before the program hears that it is accepted. */
   newestDelivered = 0;
   heard = { request: -1, report: -1 };
   /** The files that a fault has damaged, as they then were. */
@@ -69,6 +72,7 @@ export class Device {
     machine.powerOn();
     world.referee.count("work", "boots");
     this.note("The power comes on.");
+    this.checkCurrentSlot();
     const options = { args: [], signal: createCanceller().signal, onMessage: async (text) => this.note(text) };
     const init = async (platform) => {
       for (let pauseMs = 10 * SECOND; ; pauseMs *= 2) {
@@ -81,17 +85,24 @@ export class Device {
     world.referee.watch(machine.spawn(init), this.name);
   }
 
-  /** A script runs only if it is, byte for byte, one that was released. */
+  /** The release that a script is from, byte for byte. Nothing but a fault's damage excuses any other content. */
+  releaseOf(path) {
+    const bytes = this.disk.read(path) ?? NO_BYTES;
+    const release = this.world.vendor.releases.get(parseInt(decodeLatin1(bytes.subarray(0, 8))));
+    if (release && equalBytes(release.files.get(nameInSlot(path)), bytes)) return release;
+    if (!this.damaged.has(bytes)) this.fail("whole", `${path} is to be started, and is not what was released.`);
+  }
+
+  checkCurrentSlot() {
+    const [, slot] = /^lichen boot 1 ([ab]) /.exec(decodeLatin1(this.disk.read("/state/boot") ?? NO_BYTES)) ?? [];
+    const releases = slot ? SCRIPTS.flatMap((name) => this.releaseOf(`/state/slots/${slot}/${name}`) ?? []) : [];
+    if (new Set(releases).size > 1) this.fail("whole", `The slot ${slot} has the files of two versions.`);
+  }
+
   execute = (path, platform, options) => {
-    const [name, bytes] = [path.replace(/^\/state\/slots\/\w+\//, ""), this.disk.read(path)];
-    const version = parseInt(decodeLatin1(bytes?.subarray(0, 8) ?? new Uint8Array(0)));
-    const { kind, files } = this.world.vendor.releases.get(version) ?? {};
-    if (!files || !equalBytes(files.get(name), bytes)) {
-      if (!this.damaged.has(bytes)) this.fail("whole", `${path} was started, and is not what was released.`);
-      return CRASHED;
-    }
+    const kind = this.releaseOf(path)?.kind;
     if (kind === "stolen") this.fail("trust", "A release of the revoked signer was started.");
-    return runProgram(name, platform, { ...options, device: this, kind });
+    return kind ? runProgram(nameInSlot(path), platform, { ...options, device: this, kind }) : CRASHED;
   };
 
   accept(sale) {

@@ -2,7 +2,7 @@
 import { storageError } from "../../src/files/errors.ts";
 import { namesIn } from "../../src/files/paths.ts";
 
-const PAGE_BYTES = 4096;
+const [SECTOR_BYTES, PAGE_BYTES] = [512, 4096];
 const EMPTY = new Uint8Array(0);
 
 const newFolder = () => ({ names: new Map(), syncedNames: new Map() });
@@ -73,10 +73,10 @@ export class Disk {
     }
   }
 
-  /** From some byte on, the file is gone, or reads as zeros or as noise. */
+  /** From some sector on, the file is gone, or reads as zeros or as noise. */
   damage(path) {
     const [node, { chance }] = [this.find(namesIn(path)), this];
-    const from = chance.below(node.bytes.length);
+    const from = SECTOR_BYTES * chance.below(node.bytes.length / SECTOR_BYTES);
     const damaged = resized(node.bytes.subarray(0, from), chance.oneIn(3) ? from : node.bytes.length);
     if (chance.oneIn(2)) damaged.set(chance.bytes(damaged.length - from), from);
     node.bytes = node.synced = damaged;

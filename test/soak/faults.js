@@ -8,11 +8,9 @@ import { GROUPS } from "./world.js";
 
 const YEAR = 365.25 * DAY;
 
-/** The files that nothing on a device can make again. docs/soak.md lists them. */
-const IRREPLACEABLE = /^\/state\/(device\.json|anchors\.pem|enrolments\/|stores\/root\/)/;
-
+/** docs/soak.md lists the damage that takes a person. */
 function canBeMended({ disk, damaged }, path) {
-  if (IRREPLACEABLE.test(path)) return false;
+  if (path.startsWith("/state/enrolments/")) return false;
   if (!/^\/state\/(boot|slots\/[ab]\/(app\.js|lichen\/|manifest\.json))/.test(path)) return true;
   // The supervisor and the agent do the mending, so there must be a second whole copy of them.
   const isWhole = disk.paths().every((other) => !other.startsWith("/state/slots/") || !damaged.has(disk.read(other)));
@@ -49,7 +47,8 @@ const FAULTS = {
     const { machine } = device;
     // Three in a trial would bar a good release, as the manual says.
     let cutsLeft = 2;
-    const arm = () => (machine.changesUntilCut = cutsLeft-- > 0 ? chance.scaled(1, 400) : Infinity);
+    const arm = () =>
+      (machine.changesUntilCut = cutsLeft-- > 0 ? chance.pick([chance.scaled, chance.between])(1, 400) : Infinity);
     device.onCut = () => {
       referee.count("work", "power cuts at a write");
       device.note("The power fails.");
@@ -123,12 +122,10 @@ const FAULTS = {
   },
 };
 
-export const FAULT_NAMES = Object.keys(FAULTS);
-
 /** Each device draws from a shuffled deck, so that even a short run meets every fault. */
 function* deal({ chance, vendor }) {
   for (;;) {
-    const deck = [...FAULT_NAMES, "power cuts", "power cuts", "a damaged file", "a damaged file"];
+    const deck = [...Object.keys(FAULTS), "power cuts", "power cuts", "a damaged file", "a damaged file"];
     while (deck.length > 0) {
       const [name] = deck.splice(chance.below(deck.length), 1);
       if (name !== "a thief's channel" || vendor.stolen) yield name;

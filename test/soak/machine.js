@@ -67,13 +67,18 @@ export class Machine {
     return new Promise((resolve, reject) => {
       const exit = (status) => program.isAlive && (program.end(), stopListening(), resolve(status));
       const stopListening = onCancel(signal, () => platform.clock.setTimer(graceMs, () => exit(KILLED)));
-      Promise.resolve(platform).then(main).then(exit, (error) => program.isAlive && reject(error));
+      Promise.resolve(platform)
+        .then(main)
+        .then(exit, (error) => program.isAlive && reject(error));
     });
   }
 
   platformOf(program) {
     const { random, nativeCrypto } = this.world.office;
-    const use = (call) => async (...args) => (program.isAlive ? call(...args) : never());
+    const use =
+      (call) =>
+      async (...args) =>
+        program.isAlive ? call(...args) : never();
     const change = (call) =>
       use((...args) => {
         if (--this.changesUntilCut <= 0) return (this.onCut(), never());

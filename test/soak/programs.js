@@ -62,7 +62,7 @@ async function till(base, { device, kind }) {
   const [platform, { saleMs }] = [await withKeptTime(base), device.world.pace];
   await confirm(platform);
   if (saleMs === Infinity) return forEver();
-  for (let retryMs = 10 * MINUTE; ; ) {
+  for (let retryMs = 10 * MINUTE; ;) {
     const release = await holdRestart(platform);
     const failure = await sell(platform, device, 2).catch((error) => {
       if (!isLichenError(error)) throw error;
@@ -103,6 +103,7 @@ function supervisor(platform, { device, args, signal }) {
 }
 
 export function runProgram(name, platform, context) {
-  if (platform.process.env("LICHEN_SELF_TEST")) return Number(name === SUPERVISOR && context.kind === "fails-self-test");
+  if (platform.process.env("LICHEN_SELF_TEST"))
+    return Number(name === SUPERVISOR && context.kind === "fails-self-test");
   return { [SUPERVISOR]: supervisor, [PROGRAM]: till, [AGENT]: agent }[name](platform, context);
 }

@@ -29,7 +29,9 @@ export class Referee {
   fail(rule, text, who = "world") {
     const own = this.notes.get(who) ?? [];
     const others = who === "world" ? [] : (this.notes.get("world") ?? []).filter((line) => !/refreshed/.test(line));
-    const notes = [...others.slice(-4), ...own].sort((a, b) => Date.parse(a.split(" ")[0]) - Date.parse(b.split(" ")[0]));
+    const notes = [...others.slice(-4), ...own].sort(
+      (a, b) => Date.parse(a.split(" ")[0]) - Date.parse(b.split(" ")[0]),
+    );
     this.failure ??= { rule, message: `${formatTime(this.timeline.now())} ${who}: ${text}`, notes };
   }
 

@@ -8,7 +8,8 @@ import { encodeCertificates } from "../../src/x509/index.ts";
 import { Authority } from "./authorities.js";
 
 export const BAD_RELEASES = ["crashes", "hangs", "fails-self-test", "breaks-agent", "loses-channel"];
-export const [SUPERVISOR, PROGRAM, AGENT] = ["app.js", "service.js", "lichen/lichen.js"];
+export const SCRIPTS = ["app.js", "service.js", "lichen/lichen.js"];
+export const [SUPERVISOR, PROGRAM, AGENT] = SCRIPTS;
 
 const SCRIPT_BYTES = 6000;
 
@@ -48,7 +49,7 @@ export class Vendor {
       bytes.set(encodeUtf8(`${version} ${name}\n`));
       return [name, bytes];
     };
-    const files = new Map([SUPERVISOR, PROGRAM, AGENT].map(scriptOf));
+    const files = new Map(SCRIPTS.map(scriptOf));
     this.releases.set(version, { kind, files });
     const agent = { intervalSeconds: this.world.pace.pollMs / SECOND, args: [] };
     const service = { settleSeconds: 60, watchdog: false, agent };

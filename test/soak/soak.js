@@ -13,7 +13,7 @@ const YEAR = 365.25 * DAY;
 const END = Date.UTC(2039, 0, 1);
 
 /** Far slower than life, or a thousand years would take days. */
-const LONG_PACE = { pollMs: 20 * DAY, saleMs: 30 * DAY, refreshMs: 25 * DAY, checkMs: 5 * DAY, calmMs: 240 * DAY };
+const LONG_PACE = { pollMs: 24 * DAY, saleMs: 60 * DAY, refreshMs: 25 * DAY, checkMs: 5 * DAY, calmMs: 240 * DAY };
 /** The product's defaults and the manual's daily refresh, under a program that does nothing. */
 const IDLE_PACE = { pollMs: DEFAULT_INTERVAL_SECONDS * 1000, saleMs: Infinity, refreshMs: DAY };
 

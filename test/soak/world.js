@@ -20,6 +20,8 @@ export class World {
   crossCertificates = [];
   devices = new Map();
   intermediates = 0;
+  /** The clients whose sessions the broker keeps. */
+  outboxIds = new Set();
   /** One change at a time, as by one operator. */
   inTurn = createMutex();
 
@@ -85,7 +87,6 @@ export class World {
       for (const [id, session] of broker.sessions)
         if (session === held && !this.outboxIds.has(id)) broker.sessions.delete(id);
     };
-    this.outboxIds = new Set();
     this.office.network.connections.push = () => {};
   }
 
@@ -110,35 +111,59 @@ export class World {
     return [
       [0.1, "a revoked signer", () => vendor.loseSigner()],
       [0.2, "a new intermediate", () => this.replaceIntermediate()],
-      [0.4, "a new root", async () => {
-        next = await Authority.open(this.office, "root-2");
-        await vendor.releaseRoots([this.root.certificate, next.certificate]);
-      }],
-      [0.45, "servers under the new root", async () => {
-        this.crossCertificates = [await this.root.crossSign(next)];
-        this.root = next;
-        await this.replaceIntermediate();
-      }],
+      [
+        0.4,
+        "a new root",
+        async () => {
+          next = await Authority.open(this.office, "root-2");
+          await vendor.releaseRoots([this.root.certificate, next.certificate]);
+        },
+      ],
+      [
+        0.45,
+        "servers under the new root",
+        async () => {
+          this.crossCertificates = [await this.root.crossSign(next)];
+          this.root = next;
+          await this.replaceIntermediate();
+        },
+      ],
       [0.6, "a new signing anchor", () => vendor.replaceAnchor()],
-      [0.8, "the old root's end", async () => {
-        this.crossCertificates = [];
-        await this.renewServers();
-        await vendor.releaseRoots([next.certificate]);
-      }],
+      [
+        0.8,
+        "the old root's end",
+        async () => {
+          this.crossCertificates = [];
+          await this.renewServers();
+          await vendor.releaseRoots([next.certificate]);
+        },
+      ],
     ];
   }
 
   /** The routine of any year. */
   keepUp() {
-    this.repeat(() => 80 * DAY, "new server certificates", () => this.renewServers());
-    this.repeat(() => this.pace.refreshMs, "a refreshed index", () => this.vendor.refresh());
+    this.repeat(
+      () => 80 * DAY,
+      "new server certificates",
+      () => this.renewServers(),
+    );
+    this.repeat(
+      () => this.pace.refreshMs,
+      "a refreshed index",
+      () => this.vendor.refresh(),
+    );
   }
 
   keepChanging(spanMs) {
     const { chance, vendor, timeline, referee } = this;
     const pause = () => chance.between(30 * DAY, 400 * DAY);
     this.repeat(pause, "a good release", () => vendor.release("works"));
-    this.repeat(() => 2 * pause(), "a bad release", () => vendor.release(chance.pick(BAD_RELEASES)));
+    this.repeat(
+      () => 2 * pause(),
+      "a bad release",
+      () => vendor.release(chance.pick(BAD_RELEASES)),
+    );
     for (const [share, name, work] of this.milestones())
       referee.watch(timeline.pass((share + chance.fraction() / 25) * spanMs).then(() => this.change(name, work)));
   }
