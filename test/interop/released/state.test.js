@@ -47,17 +47,19 @@ describe("the state that release 0.1.0 has left", function () {
   });
 
   it("goes on with a download that was cut off", async () => {
-    const released = await import(pathToFileURL(join(buildRelease(), "dist/lib/src/deploy/download.js")));
+    const load = (name) => import(pathToFileURL(join(buildRelease(), "dist/lib", name)));
+    const released = { ...(await load("src/deploy/download.js")), ...(await load("targets/node/index.js")) };
     const [device, whole] = [{ ...platform, stateFolder: folder.file("cut") }, platform.random.bytes(200_000)];
     const from = (bodyFrom) => ({
       name: "https://updates.test/till.img",
+      onProgress() {},
       connect: async () => async (offset) => ({ tag: '"7"', offset, size: whole.length, body: bodyFrom(offset) }),
     });
     async function* half() {
       yield whole.subarray(0, 100_000);
-      throw new Error("cut");
+      throw new Error("The line is down.");
     }
-    await assert.rejects(released.download(device, from(half)), /cut/);
+    await assert.rejects(released.download({ ...device, files: released.platform.files }, from(half)), /line is down/);
     const { path, wasResumed } = await download(
       device,
       from((offset) => whole.subarray(offset)),
