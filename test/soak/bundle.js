@@ -24,6 +24,9 @@ export function substituting(changes) {
   return { name: "substitute", setup: (bundler) => bundler.onLoad({ filter: /\.ts$/ }, load) };
 }
 
+/** The whole world lives in the heap that is meant for one device. */
+const GUEST_HEAP_BYTES = 32 * 2 ** 20;
+
 let bundles = 0;
 
 /** Gives `work` the path of the bundle. */
@@ -48,7 +51,11 @@ export async function loadSoakOn(engine) {
   const options = { platform: "neutral", conditions: [`lichen-${engine}`], external: ["os", "std"] };
   return (asked) =>
     withBundle("on-guest.js", options, [], async (path) => {
-      const { status, stdout, stderr } = await runGuest(engine, path, { args: [JSON.stringify(asked)], timeout: 0 });
+      const { status, stdout, stderr } = await runGuest(engine, path, {
+        args: [JSON.stringify(asked)],
+        emulate: ["--set", `heapBytes=${GUEST_HEAP_BYTES}`],
+        timeout: 0,
+      });
       if (status !== 0) throw new Error(`The emulator ended with ${status}.\n${stdout}${stderr}`);
       return JSON.parse(stdout);
     });

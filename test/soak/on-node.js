@@ -1,7 +1,7 @@
 // The soak's host on Node.
 import { createPublicKey, verify } from "node:crypto";
 import { setImmediate } from "node:timers/promises";
-import { setFlagsFromString } from "node:v8";
+import { getHeapCodeStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { nativeCrypto } from "../../targets/node/crypto.ts";
 import { soak } from "./soak.js";
@@ -23,9 +23,17 @@ function remember(parts, work) {
 const publicKeyOf = (spki) =>
   remember([spki], () => createPublicKey({ key: Buffer.from(spki), format: "der", type: "spki" }));
 
+/** Without the code that V8 compiles as it warms up. */
+function heapBytes() {
+  remembered.clear();
+  collectGarbage();
+  const code = getHeapCodeStatistics();
+  return process.memoryUsage().heapUsed - code.code_and_metadata_size - code.bytecode_and_metadata_size;
+}
+
 const host = {
   rest: setImmediate,
-  heapBytes: () => (remembered.clear(), collectGarbage(), process.memoryUsage().heapUsed),
+  heapBytes,
   nativeCrypto: {
     ...nativeCrypto,
     verify: (spki, hash, message, signature) =>

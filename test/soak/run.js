@@ -1,4 +1,4 @@
-// npm run soak -- [--seed N] [--years N] [--devices N] [--engine ce|quickjs] [--idle DAYS] [--safeguards]
+// npm run soak -- [--seed N] [--years N] [--devices N] [--engine ce] [--idle DAYS] [--safeguards]
 import { parseArgs } from "node:util";
 import { loadSoak, loadSoakOn } from "./bundle.js";
 import { SAFEGUARDS } from "./safeguards.js";

@@ -18,7 +18,7 @@ const LONG_PACE = { pollMs: 24 * DAY, saleMs: 60 * DAY, refreshMs: 25 * DAY, che
 const IDLE_PACE = { pollMs: DEFAULT_INTERVAL_SECONDS * 1000, saleMs: Infinity, refreshMs: DAY };
 
 const MAX_IDLE_BYTES_A_YEAR = 50e6;
-/** The world's own records, and the engine's compiled code, are in the same heap. */
+/** The world's own records are in the same heap. */
 const MAX_HEAP_GROWTH = 4 * 2 ** 20;
 
 async function live(world, { years, devices: count, isIdle }, host) {

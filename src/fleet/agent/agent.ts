@@ -122,10 +122,13 @@ async function failureOf(work: Promise<unknown>, signal: CancelSignal | undefine
 }
 
 /** One round. A supervisor restarts the program in what it has installed; otherwise the next start does. */
-export async function runAgentOnce(base: InstallPlatform, asked: AgentOptions): Promise<AgentResult> {
-  checkAgentOptions(asked);
-  // A response that lasts an hour, as those of Lichen's own CA do, would be written anew in every round.
-  const options = { ...asked, tls: { ...asked.tls, trust: { minCachedMs: DAY, ...asked.tls?.trust } } };
+export async function runAgentOnce(base: InstallPlatform, options: AgentOptions): Promise<AgentResult> {
+  checkAgentOptions(options);
+  // An OCSP response that lasts an hour, as those of Lichen's own CA do, would be written anew in every round.
+  return runRound(base, { ...options, tls: { ...options.tls, trust: { minCachedMs: DAY, ...options.tls?.trust } } });
+}
+
+async function runRound(base: InstallPlatform, options: AgentOptions): Promise<AgentResult> {
   const { channel, report, syslog, time: from = [], renew, proxy, signal } = options;
   const platform = await withKeptTime(base);
   await keepSpares(platform);
