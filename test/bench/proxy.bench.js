@@ -84,7 +84,7 @@ export default async function* () {
   try {
     const visit = async (proxy, bytes) => (await roundTrip(proxy, bytes)).end();
     const burst = (proxy) => Promise.all(Array.from({ length: PARALLEL }, () => visit(proxy, Buffer.of(1))));
-    yield* row("handshakes", "handshakes/s", await rates(PARALLEL, burst), 0.5);
+    yield* row("handshakes", "handshakes/s", await rates(PARALLEL, burst), 0.7);
 
     const kilobytes = {};
     for (const [name, proxy] of running) {
@@ -100,7 +100,7 @@ export default async function* () {
       "throughput, each way at once",
       "MB/s",
       await rates(PAYLOAD.length / 1e6, (proxy) => visit(proxy, PAYLOAD)),
-      0.7,
+      0.8,
     );
   } finally {
     await Promise.all(running.map(([, proxy]) => proxy.stop()));

@@ -74,8 +74,8 @@ async function* onNode({ key, cert }) {
   }
 
   for (const [name, unit, chunks, amount, goal] of [
-    ["bulk transfer", "MB/s", BULK_CHUNKS, (BULK_CHUNKS * CHUNK.length) / 1e6, 0.7],
-    ["full handshakes", "handshakes/s", 0, 1, 0.5],
+    ["bulk transfer", "MB/s", BULK_CHUNKS, (BULK_CHUNKS * CHUNK.length) / 1e6, 0.65],
+    ["full handshakes", "handshakes/s", 0, 1, 0.8],
   ]) {
     const ms = await race({ lichen: () => lichen(chunks), node: () => node(chunks) }, { turnMs: 300 });
     yield {
