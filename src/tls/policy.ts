@@ -77,7 +77,8 @@ export function resolvePolicy(options: TlsOptions, defaultProfile: TlsProfile): 
 }
 
 /** For the message that says why two sides have nothing in common. */
-export function describePolicy({ versions, suites, groups }: Policy): string {
+export function describePolicy(policy: Policy): string {
+  const { versions, suites, groups } = policy;
   const lists = [
     versions.map(({ wire }) => versionLabel(wire)),
     ...[suites, groups].map((all) => [...new Set(all.map(({ name }) => name))]),

@@ -14,7 +14,8 @@ export function buildRelease() {
   const work = `${folder}.${process.pid}`;
   fs.mkdirSync(work, { recursive: true });
   const sources = ["src", "targets", "emulator", "scripts", "build.mjs", "package.json", "LICENSE", "NOTICE"];
-  const saved = cached(`source-${RELEASE}`, (scratch) => {
+  sources.push("tsconfig.json", "tsconfig.base.json");
+  const saved = cached(`typed-source-${RELEASE}`, (scratch) => {
     fs.mkdirSync(join(scratch, "saved"));
     execFileSync("git", ["archive", "--output", join(scratch, "saved", "source.tar"), RELEASE, ...sources], {
       cwd: PROJECT,
@@ -23,7 +24,7 @@ export function buildRelease() {
   });
   execFileSync("tar", ["-xf", join(saved, "source.tar")], { cwd: work });
   fs.symlinkSync("../../node_modules", join(work, "node_modules"));
-  execFileSync(process.execPath, ["build.mjs", "--quiet"], { cwd: work });
+  execFileSync(process.execPath, ["build.mjs"], { cwd: work, stdio: "pipe" });
   // Another run may have built it meanwhile.
   if (fs.existsSync(folder)) fs.rmSync(work, { recursive: true });
   else fs.renameSync(work, folder);

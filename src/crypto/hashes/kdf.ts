@@ -67,8 +67,9 @@ export const ITERATIONS_PER_PAUSE = 32;
 /** RFC 8018 §5.2. The caller bounds an iteration count that comes from a file. */
 export async function pbkdf2(
   platform: Pick<Platform, "nativeCrypto" | "clock">,
-  { hash, password, salt, iterations, length, signal, onProgress }: Pbkdf2Options,
+  options: Pbkdf2Options,
 ): Promise<Uint8Array> {
+  const { hash, password, salt, iterations, length, signal, onProgress } = options;
   if (![iterations, length].every((count) => Number.isSafeInteger(count) && count >= 1)) {
     throw new LichenError(
       "invalid-argument",

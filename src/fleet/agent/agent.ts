@@ -124,11 +124,12 @@ async function failureOf(work: Promise<unknown>, signal: CancelSignal | undefine
 /** One round. A supervisor restarts the program in what it has installed; otherwise the next start does. */
 export async function runAgentOnce(base: InstallPlatform, options: AgentOptions): Promise<AgentResult> {
   checkAgentOptions(options);
-  // An OCSP response that lasts an hour, as those of Lichen's own CA do, would be written anew in every round.
-  return runRound(base, { ...options, tls: { ...options.tls, trust: { minCachedMs: DAY, ...options.tls?.trust } } });
+  return runRound(base, options, { hasReached: false, changed: false });
 }
 
-async function runRound(base: InstallPlatform, options: AgentOptions): Promise<AgentResult> {
+async function runRound(base: InstallPlatform, given: AgentOptions, progress: Progress): Promise<AgentResult> {
+  // An OCSP response that lasts an hour, as those of Lichen's own CA do, would be written anew in every round.
+  const options = { ...given, tls: { ...given.tls, trust: { minCachedMs: DAY, ...given.tls?.trust } } };
   const { channel, report, syslog, time: from = [], renew, proxy, signal } = options;
   const platform = await withKeptTime(base);
   await keepSpares(platform);
@@ -147,7 +148,6 @@ async function runRound(base: InstallPlatform, options: AgentOptions): Promise<A
   const certificates = await enrolledCertificates(platform);
   const id = options.id ?? (await deviceId(platform, certificates));
 
-  const progress = { hasReached: false, changed: false };
   const generation = (): Promise<unknown> => anchorGeneration(platform).catch(unreadable);
   const before = await generation();
   const outcome = await failureOf(update(platform, id, options, progress), signal);
@@ -183,11 +183,13 @@ export async function runAgent(base: InstallPlatform, options: RunAgentOptions):
   try {
     for (;;) {
       // Even storage that fails must not end the loop.
-      const round = runAgentOnce(platform, options);
+      const progress = { hasReached: false, changed: false };
+      const round = runRound(platform, options, progress);
       const error = await failureOf(round, signal);
       const result: AgentResult = error ? { changed: false, error, warnings: [] } : await round;
       onResult?.(result);
-      await sleep(platform.clock, schedule.next({ isFailure: !!result.error, waitMs: result.waitMs }), signal);
+      const outcome = { isFailure: !!result.error, hasReached: progress.hasReached, waitMs: result.waitMs };
+      await sleep(platform.clock, schedule.next(outcome), signal);
     }
   } catch (error) {
     if (!signal?.aborted) throw error;

@@ -14,6 +14,8 @@ const chance = (random: Random): number => viewOf(random.bytes(4)).getUint32(0) 
 
 export interface PollOutcome {
   readonly isFailure: boolean;
+  /** The channel answered, even if what it offered was then refused. */
+  readonly hasReached?: boolean;
   /** When the server, or the window for downloads, wants the next poll. */
   readonly waitMs?: number;
 }
@@ -23,6 +25,7 @@ export class PollSchedule {
   private readonly random: Random;
   private readonly intervalMs: number;
   private failures = 0;
+  private wasCutOff = false;
 
   constructor(random: Random, intervalSeconds: number) {
     this.random = random;
@@ -33,11 +36,14 @@ export class PollSchedule {
     return chance(this.random) * Math.min(this.intervalMs, MAX_FIRST_DELAY_MS);
   }
 
-  next({ isFailure, waitMs }: PollOutcome): number {
+  next({ isFailure, hasReached = false, waitMs }: PollOutcome): number {
     const { intervalMs } = this;
     this.failures = isFailure ? this.failures + 1 : 0;
     const retryMs = Math.min(FIRST_RETRY_MS, intervalMs) * 2 ** (this.failures - 1);
-    const usualMs = isFailure ? Math.min(retryMs, MAX_INTERVALS_BETWEEN_TRIES * intervalMs) : intervalMs;
+    // A device that comes back to a bad release must not wait as if it were still cut off: a good one may lie behind it.
+    const mostMs = (this.wasCutOff && hasReached ? 1 : MAX_INTERVALS_BETWEEN_TRIES) * intervalMs;
+    this.wasCutOff = isFailure && !hasReached;
+    const usualMs = isFailure ? Math.min(retryMs, mostMs) : intervalMs;
     const spreadMs = usualMs * (0.75 + chance(this.random) / 2);
     if (waitMs === undefined) return spreadMs;
     const askedMs = waitMs + (chance(this.random) * Math.min(waitMs, intervalMs)) / 4;

@@ -249,7 +249,11 @@ export class Supervisor {
       let outcome: PollOutcome | undefined;
       const onMessage = ([word, result, waitMs]: readonly string[]): void => {
         if (word !== "polled") return;
-        outcome = { isFailure: result !== "done", waitMs: Number(waitMs) || undefined };
+        outcome = {
+          isFailure: result !== "done",
+          hasReached: result !== "unreachable",
+          waitMs: Number(waitMs) || undefined,
+        };
         this.isAgentProven ||= result !== "unreachable";
       };
       const limit = new Alarm(platform.clock).set(MAX_AGENT_MS, stop);

@@ -49,7 +49,7 @@ describe("flashing over a serial console, to BusyBox and ARMv5 qjs", function ()
 
   it("goes on after a cut, through noise and kernel messages, and the program validates a chain", async () => {
     const first = start(...lichenCommand("node", [...words(image), "--roots", "ca.pem"]), { cwd: fleet.folder.path });
-    const limit = cable.bytesSent + 500_000;
+    const limit = cable.bytesSent + 650_000;
     cable.onSend = (bytes) => bytes > limit && first.stop();
     assert.equal((await first.exited).status, "SIGKILL");
     await cable.restartDevice();

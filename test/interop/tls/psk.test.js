@@ -6,7 +6,7 @@ import * as tls from "node:tls";
 import { exportKeyingMaterial, pskProfile, withCcm } from "../../../src/tls/index.ts";
 import assert from "../../support/assert.js";
 import { lichenOn } from "../../support/engines.js";
-import { needsPrograms } from "../../support/workstation.js";
+import { needsPrograms, runOk } from "../../support/workstation.js";
 import { FLAG, programsFor } from "./programs.js";
 import { useTlsPki } from "./support.js";
 
@@ -72,7 +72,12 @@ describe("TLS for brokers and meters", function () {
   it("has those suites over finite fields too, with Node's OpenSSL", async () => {
     const [ciphers, key] = ["kDHE:kDHEPSK:@SECLEVEL=0", Buffer.from(HEX, "hex")];
     const identity = { cert: pki.read("rsa.pem"), key: pki.read("rsa.key") };
-    const server = tls.createServer({ ...identity, ciphers, dhparam: "auto", pskCallback: () => key }, (socket) =>
+    // Left to itself, OpenSSL takes a group of 1,024 bits for a 128-bit suite without a certificate.
+    const { stdout: dhparam } = await runOk(
+      "openssl",
+      "genpkey -genparam -algorithm DH -pkeyopt group:ffdhe2048".split(" "),
+    );
+    const server = tls.createServer({ ...identity, ciphers, dhparam, pskCallback: () => key }, (socket) =>
       socket.on("error", () => {}).pipe(socket),
     );
     await once(server.listen(0, "127.0.0.1"), "listening");
