@@ -85,7 +85,7 @@ function describeOn(engines) {
 }
 
 /** Each has a twin among the others: the same code, on the same engine or the same kind of processor. */
-const TWINS = ["quickjs", "qjs-armv7", "node20-armv7"];
+const TWINS = ["quickjs", "qjs-armv5", "qjs-armv7", "node20-armv7"];
 
 describe("the portable tests", function () {
   describeOn.call(

@@ -40,7 +40,7 @@ describe("the package", function () {
   };
 
   for (const [way, prepare] of Object.entries(WAYS)) {
-    describe(`from ${way}`, () => {
+    describe(`from ${way}${way === "a git URL" ? " @long" : ""}`, () => {
       let cwd;
       const lichen = (...args) => run(join(cwd, "node_modules/.bin/lichen"), ["--state", "state", ...args], { cwd });
 

@@ -47,7 +47,7 @@ describe("flashing over a serial console, to BusyBox and ARMv5 qjs", function ()
     assert.equal(fs.existsSync(join(home, "lichen")), false);
   });
 
-  it("goes on after a cut, through noise and kernel messages, and the program validates a chain", async () => {
+  it("goes on after a cut, through noise and kernel messages, and the program validates a chain @long", async () => {
     const first = start(...lichenCommand("node", [...words(image), "--roots", "ca.pem"]), { cwd: fleet.folder.path });
     const limit = cable.bytesSent + 650_000;
     cable.onSend = (bytes) => bytes > limit && first.stop();
@@ -68,7 +68,7 @@ describe("flashing over a serial console, to BusyBox and ARMv5 qjs", function ()
     await cable.type("\x15lichen/run\r", /v1 valid/);
   });
 
-  it("sends nothing for the version that is there", async () => {
+  it("sends nothing for the version that is there @long", async () => {
     const before = cable.bytesSent;
     assert.equal(JSON.parse((await fleet.ok(words(image))).stdout).changed, false);
     assert.ok(cable.bytesSent - before < 5000);

@@ -37,7 +37,7 @@ describe("SSH on the targets", function () {
     return { ...server, port: Number((await server.waitFor(/Listening on \S+:(\d+)/))[1]) };
   }
 
-  it("moves 20 MB through the server on ce both ways", async () => {
+  it("moves 20 MB through the server on ce both ways @long", async () => {
     const { port } = await serveOn("ce", SERVE);
     await sftp("put large\nget large large.copy\n", `Port=${port}`, "Ciphers=aes128-gcm@openssh.com");
     same("large", "large.copy");

@@ -142,7 +142,7 @@ describe("lichen fetch and verify --connect, against Node's OpenSSL", function (
     );
   });
 
-  it("download 20 MB on ce in no more memory than 2 MB", async () => {
+  it("download 20 MB on ce in no more memory than 2 MB @long", async () => {
     const peaks = [];
     for (const size of [2_000_000, 20_000_000]) {
       const { stderr } = await lichen(
